@@ -1,0 +1,91 @@
+//! How a run ended.
+
+use bincode::{Decode, Encode};
+
+use crate::{Fault, Step};
+
+/// A kind of crash.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum CrashKind {
+    /// A lock-up, or a fault whose handler did not return.
+    Fault(Fault),
+    /// A BKPT with this number, which is no semihosting call.
+    Breakpoint(u8),
+    /// The firmware reached a symbol that counts as a failure.
+    Symbol(String),
+    /// The firmware printed text that counts as a failure.
+    Output(String),
+    /// The firmware went idle, which the user counts as a failure.
+    Idle,
+    /// The run reached its limit, which the user counts as a failure.
+    Limit,
+}
+
+/// A crash and the step at which things went wrong, which may lie before the end.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Crash {
+    /// When it happened.
+    pub step: Step,
+    /// What happened.
+    pub kind: CrashKind,
+}
+
+/// Why a run ended.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum EndReason {
+    /// The firmware exited with this status.
+    Exit(i32),
+    /// The firmware crashed.
+    Crash(Crash),
+    /// A limit of steps, time or output was reached.
+    Limit,
+    /// Nothing was left that could wake the core.
+    Idle,
+    /// The user stopped the recorder.
+    Interrupted,
+    /// The file ends before the run did.
+    Truncated,
+}
+
+/// The last chunk of a run.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct End {
+    /// Why the run ended.
+    pub reason: EndReason,
+}
+
+impl EndReason {
+    /// The name in JSON.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Exit(_) => "exit",
+            Self::Crash(_) => "crash",
+            Self::Limit => "limit",
+            Self::Idle => "idle",
+            Self::Interrupted => "interrupted",
+            Self::Truncated => "truncated",
+        }
+    }
+
+    /// The exit status of the recorder: the firmware's own, or a shell's for SIGSEGV.
+    pub fn code(&self) -> i32 {
+        match self {
+            Self::Exit(status) => *status,
+            Self::Crash(_) => 139,
+            _ => 0,
+        }
+    }
+}
+
+impl std::fmt::Display for CrashKind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Fault(fault) => fault.fmt(f),
+            Self::Breakpoint(number) => write!(f, "a BKPT {number:#x} that is no semihosting call"),
+            Self::Symbol(name) => write!(f, "the firmware reached {}", name.escape_debug()),
+            Self::Output(text) => write!(f, "the firmware printed {text:?}"),
+            Self::Idle => f.write_str("the firmware went idle (--fail-on idle)"),
+            Self::Limit => f.write_str("the run reached its limit (--fail-on limit)"),
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! What the world did to a core, and what the core said to the world.
+
+use bincode::{Decode, Encode};
+
+use crate::{Address, Fault, Span, Step};
+
+/// Exception numbers.
+pub mod exception {
+    /// The non-maskable interrupt.
+    pub const NMI: u16 = 2;
+    /// HardFault.
+    pub const HARD_FAULT: u16 = 3;
+    /// MemManage.
+    pub const MEM_MANAGE: u16 = 4;
+    /// BusFault.
+    pub const BUS_FAULT: u16 = 5;
+    /// UsageFault.
+    pub const USAGE_FAULT: u16 = 6;
+    /// SVCall.
+    pub const SVCALL: u16 = 11;
+    /// DebugMonitor.
+    pub const DEBUG_MONITOR: u16 = 12;
+    /// PendSV.
+    pub const PENDSV: u16 = 14;
+    /// SysTick.
+    pub const SYSTICK: u16 = 15;
+    /// External interrupt 0.
+    pub const IRQ0: u16 = 16;
+
+    /// Whether the exception is one of the four faults.
+    pub fn is_fault(number: u16) -> bool {
+        (HARD_FAULT..=USAGE_FAULT).contains(&number)
+    }
+
+    /// The name that Arm's manuals use.
+    pub fn name(number: u16) -> String {
+        match number {
+            NMI => "NMI".into(),
+            HARD_FAULT => "HardFault".into(),
+            MEM_MANAGE => "MemManage".into(),
+            BUS_FAULT => "BusFault".into(),
+            USAGE_FAULT => "UsageFault".into(),
+            SVCALL => "SVCall".into(),
+            DEBUG_MONITOR => "DebugMonitor".into(),
+            PENDSV => "PendSV".into(),
+            SYSTICK => "SysTick".into(),
+            IRQ0.. => format!("IRQ{}", number - IRQ0),
+            _ => format!("exception {number}"),
+        }
+    }
+}
+
+/// Where the frame of an exception entry comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Stacking {
+    /// It is pushed.
+    Push,
+    /// A return has just left it, so it is still on the stack.
+    TailChain,
+    /// A refused return never left it.
+    Kept,
+}
+
+/// An exception entry: all that a core needs to take it without an NVIC.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Entry {
+    /// The exception number.
+    pub number: u16,
+    /// The vector, with its Thumb bit.
+    pub handler: u32,
+    /// Where the frame comes from.
+    pub stacking: Stacking,
+    /// CCR.STKALIGN: whether the frame is aligned to eight bytes.
+    pub align_stack: bool,
+}
+
+/// The effects of a semihosting call.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct SemihostingCall {
+    /// The operation number, from R0.
+    pub operation: u32,
+    /// The new R0.
+    pub result: u32,
+    /// The memory that the host read.
+    pub reads: Vec<Span>,
+    /// The memory that the host wrote.
+    pub writes: Vec<(Address, Vec<u8>)>,
+}
+
+/// A kind of event.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum EventKind {
+    /// The step is an exception entry.
+    Exception(Entry),
+    /// The step is a reset.
+    Reset {
+        /// The first word of the vector table.
+        stack: u32,
+        /// The second word of the vector table.
+        handler: u32,
+    },
+    /// The step is a BKPT that the host answered.
+    Semihosting(Box<SemihostingCall>),
+    /// The step's instruction starts an exception return, which a fault ends.
+    RefusedReturn,
+    /// A fault, before the step that enters its handler.
+    Fault(Fault),
+    /// The core slept for this many cycles before the step.
+    Sleep(u64),
+    /// The step wrote these bytes to the console.
+    Console(Vec<u8>),
+}
+
+/// An event and its time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Event {
+    /// The step that it belongs to.
+    pub step: Step,
+    /// What happened.
+    pub kind: EventKind,
+}

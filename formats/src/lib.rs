@@ -1,0 +1,62 @@
+//! The bytes of a recording, and the values that they stand for. Internal to thumbback.
+//!
+//! A recording is a [`Header`], the firmware image, a run of segments and an [`End`]. Each
+//! segment starts from a [`State`], holds in a [`Segment`] what the world did to the core, and
+//! has a [`Summary`] of what it touched. [`Writer`] appends them and [`Reader`] finds them
+//! again. `docs/format.md` describes the file.
+
+mod address_set;
+mod chunk;
+mod codec;
+mod end;
+mod error;
+mod event;
+mod fault;
+mod header;
+mod key_frame;
+mod memory_image;
+mod memory_map;
+mod predictor;
+mod read;
+mod reads;
+mod registers;
+mod segment;
+mod table;
+mod write;
+
+pub use address_set::{AddressSet, Span};
+pub use chunk::is_recording;
+pub use end::{Crash, CrashKind, End, EndReason};
+pub use error::FormatError;
+pub use event::{Entry, Event, EventKind, SemihostingCall, Stacking, exception};
+pub use fault::{Fault, FaultCause};
+pub use header::{Clock, CoreModel, Header};
+pub use key_frame::{State, state_hash};
+pub use memory_image::{MemoryImage, PAGE_SIZE, Page};
+pub use memory_map::{MemoryMap, Region, RegionKind};
+pub use predictor::{Predictor, SeenWord};
+pub use read::{Reader, Sizes};
+pub use reads::{ReadCursor, ReadEncoder, ReadStreams};
+pub use registers::{FpRegisters, Registers, control, xpsr};
+pub use segment::{CoreStreams, Segment, Summary};
+pub use table::{SegmentEntry, SegmentFacts};
+pub use write::{BackgroundWriter, Writer};
+
+/// A time: the number of steps since the first reset.
+pub type Step = u64;
+
+/// An address as the core sees it.
+pub type Address = u32;
+
+/// The position of a segment in its recording.
+pub type SegmentNumber = usize;
+
+/// The configuration of every property test: seeded, so that a failure repeats.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -1,0 +1,110 @@
+//! The architectural state of one core.
+
+use bincode::{Decode, Encode};
+
+use crate::Address;
+
+/// Fields of xPSR.
+pub mod xpsr {
+    /// The exception number (IPSR).
+    pub const EXCEPTION: u32 = 0x1FF;
+    /// In a stacked xPSR: a word of padding lies above the frame.
+    pub const PADDED: u32 = 1 << 9;
+    /// The state of an IT block.
+    pub const IT: u32 = 0x0600_FC00;
+    /// The SIMD flags.
+    pub const GE: u32 = 0x000F_0000;
+    /// Thumb state.
+    pub const THUMB: u32 = 1 << 24;
+    /// The flags N, Z, C, V and Q.
+    pub const NZCVQ: u32 = 0xF800_0000;
+}
+
+/// Fields of CONTROL.
+pub mod control {
+    /// Thread mode is unprivileged.
+    pub const NPRIV: u32 = 1;
+    /// Thread mode uses the process stack.
+    pub const SPSEL: u32 = 2;
+    /// The floating-point registers are in use.
+    pub const FPCA: u32 = 4;
+}
+
+/// The integer and special registers of a core.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct Registers {
+    /// R0 to R12.
+    pub r: [u32; 13],
+    /// The main stack pointer.
+    pub msp: u32,
+    /// The process stack pointer.
+    pub psp: u32,
+    /// The link register.
+    pub lr: u32,
+    /// The address of the next instruction.
+    pub pc: u32,
+    /// Flags, IT state and exception number.
+    pub xpsr: u32,
+    /// PRIMASK.
+    pub primask: u32,
+    /// BASEPRI.
+    pub basepri: u32,
+    /// FAULTMASK.
+    pub faultmask: u32,
+    /// CONTROL.
+    pub control: u32,
+    /// The address that the exclusive monitor is armed for.
+    pub exclusive: Option<Address>,
+}
+
+/// The floating-point registers of a core: all zero if it has none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct FpRegisters {
+    /// S0 to S31.
+    pub s: [u32; 32],
+    /// FPSCR.
+    pub fpscr: u32,
+}
+
+impl Registers {
+    /// The number of the exception being handled: 0 in thread mode.
+    pub fn exception(&self) -> u16 {
+        (self.xpsr & xpsr::EXCEPTION) as u16
+    }
+
+    /// Whether the core runs with privilege.
+    pub fn is_privileged(&self) -> bool {
+        self.exception() != 0 || self.control & control::NPRIV == 0
+    }
+
+    /// Whether SP is the process stack pointer.
+    pub fn uses_psp(&self) -> bool {
+        self.exception() == 0 && self.control & control::SPSEL != 0
+    }
+
+    /// The stack pointer in use.
+    pub fn sp(&self) -> u32 {
+        if self.uses_psp() { self.psp } else { self.msp }
+    }
+
+    /// Register `number` of R0 to R15.
+    pub fn get(&self, number: usize) -> u32 {
+        match number {
+            13 => self.sp(),
+            14 => self.lr,
+            15 => self.pc,
+            _ => self.r[number],
+        }
+    }
+
+    /// Sets register `number` of R0 to R15.
+    pub fn set(&mut self, number: usize, value: u32) {
+        match number {
+            13 if self.uses_psp() => self.psp = value,
+            13 => self.msp = value,
+            14 => self.lr = value,
+            15 => self.pc = value,
+            _ => self.r[number] = value,
+        }
+    }
+}
