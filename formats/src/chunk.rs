@@ -34,8 +34,14 @@ pub(crate) const TAIL_BYTES: u64 = HEAD_BYTES as u64 + 8;
 
 /// Whether the file at `path` starts as a recording does.
 pub fn is_recording(path: &Path) -> bool {
-    let mut magic = [0; MAGIC.len()];
-    File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && &magic == MAGIC
+    starts_with(path, MAGIC)
+}
+
+pub(crate) fn starts_with(path: &Path, magic: &[u8]) -> bool {
+    let mut start = vec![0; magic.len()];
+    path.is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == magic
 }
 
 /// The bytes of a chunk whose payload, `stored`, stands for `raw_len` bytes.
@@ -60,7 +66,7 @@ pub(crate) struct Chunk {
     offset: u64,
     stored_len: usize,
     raw_len: usize,
-    checksum: u32,
+    pub(crate) checksum: u32,
 }
 
 impl Chunk {

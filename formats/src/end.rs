@@ -2,7 +2,7 @@
 
 use bincode::{Decode, Encode};
 
-use crate::{Fault, Step};
+use crate::{Address, Fault, Step};
 
 /// A kind of crash.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -28,6 +28,19 @@ pub struct Crash {
     pub step: Step,
     /// What happened.
     pub kind: CrashKind,
+    /// The instruction that the core stood at.
+    pub at: Code,
+    /// The instruction before it, if that is known.
+    pub from: Option<Code>,
+}
+
+/// An instruction.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Code {
+    /// Its address.
+    pub address: Address,
+    /// The four bytes there, as far as they are memory.
+    pub bytes: Vec<u8>,
 }
 
 /// Why a run ended.

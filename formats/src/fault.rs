@@ -49,6 +49,12 @@ pub struct Fault {
 }
 
 impl FaultCause {
+    /// Whether the next instruction raises it, rather than an exception entry or return.
+    pub fn is_from_instruction(self) -> bool {
+        use FaultCause::*;
+        !matches!(self, InvalidReturn(_) | Stacking(_) | Unstacking(_) | VectorTable(_) | MaskedSvc)
+    }
+
     /// The address at fault, where there is one.
     pub fn address(self) -> Option<Address> {
         match self {

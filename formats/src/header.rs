@@ -36,6 +36,11 @@ impl CoreModel {
         matches!(self, Self::M4F | Self::M7)
     }
 
+    /// Whether the core has every instruction of `other`.
+    pub fn runs_code_for(self, other: CoreModel) -> bool {
+        self as u8 >= other as u8
+    }
+
     /// Whether the core lacks Thumb-2, unaligned accesses and configurable faults.
     pub fn is_baseline(self) -> bool {
         self == Self::M0

@@ -6,12 +6,15 @@
 //! again. `docs/format.md` describes the file.
 
 mod address_set;
+mod amount;
 mod chunk;
 mod codec;
 mod end;
 mod error;
 mod event;
+mod exact_index;
 mod fault;
+mod firmware;
 mod header;
 mod key_frame;
 mod memory_image;
@@ -25,11 +28,14 @@ mod table;
 mod write;
 
 pub use address_set::{AddressSet, Span};
+pub use amount::Amount;
 pub use chunk::is_recording;
-pub use end::{Crash, CrashKind, End, EndReason};
+pub use end::{Code, Crash, CrashKind, End, EndReason};
 pub use error::FormatError;
 pub use event::{Entry, Event, EventKind, SemihostingCall, Stacking, exception};
+pub use exact_index::{ExactIndex, PageWords, SegmentWords};
 pub use fault::{Fault, FaultCause};
+pub use firmware::{Firmware, FirmwareFile};
 pub use header::{Clock, CoreModel, Header};
 pub use key_frame::{State, state_hash};
 pub use memory_image::{MemoryImage, PAGE_SIZE, Page};

@@ -10,7 +10,7 @@ use crate::key_frame::{KeyFrame, MemoryChanges};
 use crate::segment::StoredStreams;
 use crate::table::Table;
 use crate::{
-    Address, End, EndReason, FormatError, Header, MemoryImage, Segment, SegmentEntry,
+    Address, End, EndReason, Firmware, FormatError, Header, MemoryImage, Segment, SegmentEntry,
     SegmentNumber, State, Step, Summary,
 };
 
@@ -93,8 +93,8 @@ impl Reader {
         &self.end
     }
 
-    /// The firmware file, byte for byte.
-    pub fn image(&self) -> Result<Vec<u8>, FormatError> {
+    /// The firmware's files.
+    pub fn firmware(&self) -> Result<Firmware, FormatError> {
         self.decode(self.table.image, chunk::IMAGE)
     }
 
@@ -158,6 +158,17 @@ impl Reader {
         self.decode(self.segments()[number].summary, chunk::SUMMARY)
     }
 
+    /// A number that only a segment with the same start and streams has.
+    pub fn fingerprint(&self, number: SegmentNumber) -> Result<u64, FormatError> {
+        let entry = self.segments()[number];
+        let checksum = |offset| {
+            Chunk::at(&self.file, self.len, offset).map(|chunk| chunk.map(|chunk| chunk.checksum))
+        };
+        let parts =
+            (entry.facts, checksum(entry.key_frame)?, checksum(entry.streams)?, &self.header);
+        Ok(xxhash_rust::xxh3::xxh3_64(&crate::codec::encode(&parts)))
+    }
+
     /// The bytes that each part takes.
     pub fn sizes(&self) -> Sizes {
         let image = self.segments()[0].key_frame.saturating_sub(self.table.image);
@@ -172,3 +183,6 @@ impl Reader {
         sizes
     }
 }
+
+#[cfg(test)]
+mod tests;

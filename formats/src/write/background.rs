@@ -5,13 +5,13 @@ use std::thread::{self, JoinHandle};
 
 use crossbeam::channel::{Sender, bounded};
 
-use crate::{Address, End, Header, MemoryImage, Segment, State, Summary, Writer};
+use crate::{Address, End, Firmware, Header, MemoryImage, Segment, State, Summary, Writer};
 
 /// Segments that may wait. A slow disk then slows the recorder instead of filling memory.
 const QUEUE_LENGTH: usize = 4;
 
 enum Message {
-    Segment(Box<(State, Vec<(Address, u32)>, Segment, Summary)>),
+    Segment(Box<State>, Vec<(Address, u32)>, Segment, Summary),
     End(End),
 }
 
@@ -26,17 +26,17 @@ impl BackgroundWriter {
     pub fn new(
         output: impl Write + Send + 'static,
         header: Header,
-        image: Vec<u8>,
+        firmware: Firmware,
         loaded: MemoryImage,
     ) -> Self {
         let (queue, messages) = bounded(QUEUE_LENGTH);
         let thread = thread::spawn(move || {
-            let mut writer = Writer::new(output, &header, &image, loaded)?;
-            drop(image);
+            let mut writer = Writer::new(output, &header, &firmware, loaded)?;
+            drop(firmware);
             for message in messages {
                 match message {
-                    Message::Segment(parts) => {
-                        writer.segment(parts.0, parts.1, parts.2, &parts.3)?
+                    Message::Segment(start, peeked, segment, summary) => {
+                        writer.segment(*start, peeked, segment, &summary)?;
                     }
                     Message::End(end) => return writer.finish(&end),
                 }
@@ -55,7 +55,7 @@ impl BackgroundWriter {
         segment: Segment,
         summary: Summary,
     ) -> bool {
-        self.queue.send(Message::Segment(Box::new((start, peeked, segment, summary)))).is_ok()
+        self.queue.send(Message::Segment(Box::new(start), peeked, segment, summary)).is_ok()
     }
 
     /// See [`Writer::finish`].

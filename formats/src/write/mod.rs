@@ -11,7 +11,8 @@ use crate::key_frame::{KeyFrame, MemoryChanges};
 use crate::segment::StoredStreams;
 use crate::table::Table;
 use crate::{
-    Address, End, Header, MemoryImage, Segment, SegmentEntry, SegmentFacts, State, Summary, codec,
+    Address, End, Firmware, Header, MemoryImage, Segment, SegmentEntry, SegmentFacts, State,
+    Summary, codec,
 };
 
 /// zstd's default: it keeps ahead of the emulator on one core.
@@ -51,11 +52,11 @@ impl Chain {
 }
 
 impl<W: Write> Writer<W> {
-    /// Starts a recording of the firmware file `image`, which puts `loaded` into memory.
+    /// Starts a recording of `firmware`, which puts `loaded` into memory.
     pub fn new(
         mut output: W,
         header: &Header,
-        image: &[u8],
+        firmware: &Firmware,
         loaded: MemoryImage,
     ) -> io::Result<Self> {
         output.write_all(chunk::MAGIC)?;
@@ -71,7 +72,7 @@ impl<W: Write> Writer<W> {
             chain: Chain::default(),
         };
         writer.table.header = writer.append(chunk::HEADER, header)?;
-        writer.table.image = writer.append(chunk::IMAGE, &image)?;
+        writer.table.image = writer.append(chunk::IMAGE, firmware)?;
         writer.table.loaded = writer.append(chunk::LOADED, &changes)?;
         Ok(writer)
     }

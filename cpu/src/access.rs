@@ -1,0 +1,245 @@
+//! Data accesses that do not go straight to memory: to devices, traced pages and code.
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+use thumbback_formats::{Address, FaultCause, Span, Step, control, xpsr};
+
+use crate::core::Core;
+use crate::memory::flag;
+use crate::{Access, Actor};
+
+/// Everything in the address space that is not memory. Accesses are aligned, and of 1, 2 or 4
+/// bytes. Each happens exactly once.
+pub trait Bus {
+    /// Reads a device, or writes `stored` to it. Gives the value, or `None` for a bus error.
+    /// `privileged` is exact only in the system region, from 0xE0000000.
+    fn access(
+        &mut self,
+        step: Step,
+        span: Span,
+        stored: Option<u32>,
+        privileged: bool,
+    ) -> Option<u32>;
+
+    /// The step at which the run must stop, given the accesses so far.
+    fn deadline(&self) -> Step {
+        Step::MAX
+    }
+
+    /// What the firmware last saw in `span`, for the log of a watched write.
+    fn last_seen(&self, _span: Span) -> Option<u32> {
+        None
+    }
+}
+
+const SYSTEM_REGION: Address = 0xE000_0000;
+
+/// The device accesses of the latest instruction, with their outcomes. If it is abandoned and run
+/// again by hand, they answer in place of the bus.
+#[derive(Default)]
+pub(crate) struct DeviceAccesses {
+    step: Step,
+    done: ArrayVec<(Address, Option<u32>), 32>,
+    /// For each of them, what the firmware had last seen there.
+    seen: ArrayVec<Option<u32>, 32>,
+}
+
+impl DeviceAccesses {
+    pub(crate) fn of(&self, step: Step) -> &[(Address, Option<u32>)] {
+        if self.step == step { &self.done } else { &[] }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.done.clear();
+        self.seen.clear();
+    }
+}
+
+/// The instruction, exception or call that makes an access.
+#[derive(Clone, Copy)]
+pub(crate) struct Origin {
+    pub(crate) step: Step,
+    pub(crate) pc: Address,
+    pub(crate) by: Actor,
+}
+
+impl Origin {
+    fn access(self, span: Span, write: bool, old: Option<u32>, value: u32) -> Access {
+        Access { step: self.step, pc: self.pc, span, write, old, value, by: self.by }
+    }
+}
+
+fn truncate(value: u32, len: u32) -> u32 {
+    value & u32::MAX >> (32 - 8 * len)
+}
+
+impl Core {
+    /// Reads up to four bytes of memory, or writes `stored` to them. `origin` is asked only if
+    /// they are watched.
+    #[inline]
+    pub(crate) fn access_memory(
+        &mut self,
+        range: Range<usize>,
+        stored: Option<u32>,
+        origin: impl FnOnce(&Self) -> Origin,
+    ) -> u32 {
+        let write = stored.is_some();
+        let (how, traced) = if write {
+            (flag::WRITTEN, flag::TRACE_WRITES)
+        } else {
+            (flag::READ, flag::TRACE_READS)
+        };
+        let old = self.memory.value(range.clone());
+        let value = stored.map_or(old, |value| truncate(value, range.len() as u32));
+        if self.memory.touch(range.clone(), how) & traced != 0 {
+            let span = Span::new(self.memory.home(range.start), range.len() as u32);
+            self.tracer.note_words(span, write);
+            if self.tracer.is_watched(span, write) {
+                self.tracer.log.push(origin(self).access(span, write, Some(old), value));
+            }
+        }
+        if value != old {
+            self.memory.put(range.start, &value.to_le_bytes()[..range.len()]);
+        }
+        value
+    }
+
+    /// Does an access for Unicorn, unless the instruction must be abandoned and run by hand.
+    #[inline]
+    pub(crate) fn access_window(
+        &mut self,
+        bus: &mut dyn Bus,
+        span: Span,
+        stored: Option<u64>,
+    ) -> bool {
+        let [pc, status] = self.registers.location();
+        let aligned = span.start & (span.len - 1) == 0;
+        let goes_on = match self.memory.range(span) {
+            // Unicorn would repeat an unaligned store byte by byte.
+            Some(range) if aligned || stored.is_none() => self.access_traced(range, stored, pc),
+            None if aligned && span.len <= 4 => {
+                let privileged = span.start < SYSTEM_REGION
+                    || status & xpsr::EXCEPTION != 0
+                    || self.registers.live_control() & control::NPRIV == 0;
+                let origin = self.origin_in_block(pc);
+                let value =
+                    self.access_device(bus, span, stored.map(|v| v as u32), privileged, origin);
+                self.loaded = value.unwrap_or(0);
+                self.shorten_run(bus.deadline().max(origin.step + 1)) && value.is_some()
+            }
+            _ => false,
+        };
+        if goes_on {
+            self.registers.clear_leaked_it_state(status);
+        }
+        goes_on
+    }
+
+    #[inline]
+    fn access_traced(&mut self, range: Range<usize>, stored: Option<u64>, pc: Address) -> bool {
+        let changes_code = |value: u64| {
+            self.memory.flags(range.start) & flag::CODE != 0
+                && self.memory.changes_code(range.start, &value.to_le_bytes()[..range.len()])
+        };
+        if stored.is_some_and(changes_code) {
+            return false;
+        }
+        for start in range.clone().step_by(4) {
+            let word = stored.map(|value| (value >> (8 * (start - range.start))) as u32);
+            self.access_memory(start..range.end.min(start + 4), word, |core| {
+                core.origin_in_block(pc)
+            });
+        }
+        true
+    }
+
+    #[inline]
+    fn access_device(
+        &mut self,
+        bus: &mut dyn Bus,
+        span: Span,
+        stored: Option<u32>,
+        privileged: bool,
+        origin: Origin,
+    ) -> Option<u32> {
+        let watched = self.tracer.is_watched(span, stored.is_some());
+        let seen = if watched { bus.last_seen(span) } else { None };
+        let stored = stored.map(|value| truncate(value, span.len));
+        let value = bus.access(origin.step, span, stored, privileged);
+        let accesses = &mut self.device_accesses;
+        if std::mem::replace(&mut accesses.step, origin.step) != origin.step
+            || accesses.done.is_full()
+        {
+            accesses.clear();
+        }
+        accesses.done.push((span.start, value));
+        accesses.seen.push(seen);
+        if let Some(value) = value.filter(|_| watched) {
+            self.tracer.log.push(origin.access(span, stored.is_some(), seen, value));
+        }
+        value
+    }
+
+    /// Does one access of an instruction that is run by hand.
+    pub(crate) fn access_by_hand(
+        &mut self,
+        bus: &mut dyn Bus,
+        span: Span,
+        stored: Option<u32>,
+    ) -> Result<u32, FaultCause> {
+        let registers = self.registers.get();
+        let privileged = span.start < SYSTEM_REGION || registers.is_privileged();
+        let origin = Origin { step: self.step, pc: registers.pc, by: Actor::Cpu };
+        if let Some(range) = self.memory.range(span) {
+            return Ok(self.access_memory(range, stored, |_| origin));
+        }
+        if !span.start.is_multiple_of(span.len) {
+            return (0..span.len).try_fold(0, |value, index| {
+                let byte = Span::new(span.start.wrapping_add(index), 1);
+                let stored = stored.map(|value| value >> (8 * index));
+                Ok(value | self.access_by_hand(bus, byte, stored)? << (8 * index))
+            });
+        }
+        let done = self.device_accesses.of(self.step);
+        let value = match done.iter().position(|&(address, _)| address == span.start) {
+            Some(index) => {
+                let (value, seen) = (done[index].1, self.device_accesses.seen[index]);
+                if let Some(value) =
+                    value.filter(|_| self.tracer.is_watched(span, stored.is_some()))
+                {
+                    self.tracer.log.push(origin.access(span, stored.is_some(), seen, value));
+                }
+                value
+            }
+            None => self.access_device(bus, span, stored, privileged, origin),
+        };
+        self.limit = self.limit.min(bus.deadline().max(self.step + 1));
+        value.ok_or(if stored.is_some() { FaultCause::Store } else { FaultCause::Load }(span.start))
+    }
+
+    /// Reads `bytes` from `address` for a semihosting call, or writes them there. Gives `false`,
+    /// and does nothing, unless all of it is memory.
+    pub(crate) fn access_for_host(
+        &mut self,
+        address: Address,
+        bytes: &mut [u8],
+        write: bool,
+    ) -> bool {
+        let span = Span::new(address, bytes.len() as u32);
+        if !self.memory.holds(span) {
+            return false;
+        }
+        let origin = Origin { step: self.step, pc: self.registers.location()[0], by: Actor::Host };
+        for part in span.blocks(4).filter_map(|word| span.intersection(Span::new(word, 4))) {
+            let Some(range) = self.memory.range(part) else { continue };
+            let bytes = &mut bytes[(part.start - address) as usize..][..range.len()];
+            let mut word = [0; 4];
+            word[..bytes.len()].copy_from_slice(bytes);
+            let value =
+                self.access_memory(range, write.then(|| u32::from_le_bytes(word)), |_| origin);
+            bytes.copy_from_slice(&value.to_le_bytes()[..bytes.len()]);
+        }
+        true
+    }
+}

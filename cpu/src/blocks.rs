@@ -1,0 +1,263 @@
+//! Counting steps by blocks, and deciding which blocks may run whole.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use thumbback_formats::{Address, Span, Step, control};
+
+use crate::Actor;
+use crate::access::Origin;
+use crate::core::Core;
+use crate::run::{Halt, Next};
+use crate::thumb;
+
+/// Enough for 64 KiB of code without a collision. Only the slots in use take room in the cache.
+const SLOTS: usize = 1 << 15;
+
+/// In [`Slot::steps`]: the block ends in an instruction that may unmask an interrupt.
+const UNMASKS: u64 = 1 << 63;
+
+/// What a breakpoint does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum OnBreakpoint {
+    /// The run stops before the instruction.
+    #[default]
+    Stop,
+    /// The step is logged and the run goes on, which is some fifty times faster.
+    Log,
+}
+
+/// A block that needs nothing but counting.
+#[derive(Clone, Copy)]
+struct Slot {
+    key: u64,
+    steps: u64,
+}
+
+/// What a block holds. Positions count instructions.
+#[derive(Clone, Copy, Default)]
+struct Plan {
+    steps: u64,
+    first_by_hand: Option<u64>,
+    /// Its first floating-point instruction, if that is conditional. Unicorn assumes that this
+    /// instruction sets CONTROL.FPCA even where it is skipped.
+    conditional_fp: Option<u64>,
+    unmasks: bool,
+    has_breakpoint: bool,
+}
+
+pub(crate) struct Blocks {
+    /// The steps that may still be started.
+    budget: u64,
+    /// The step at which `budget` runs out.
+    end: Step,
+    /// The last block that was entered.
+    current: u64,
+    /// Clears [`UNMASKS`] unless the run must stop after such a block.
+    steps_mask: u64,
+    slots: [Slot; SLOTS],
+    plans: FxHashMap<u64, Plan>,
+    pub(crate) executed: Vec<Span>,
+    breakpoints: FxHashSet<Address>,
+    on_breakpoint: OnBreakpoint,
+    pub(crate) hits: Vec<(Step, Address)>,
+    /// The step of the last hit, which must not stop the run twice.
+    pub(crate) last_hit: Option<Step>,
+}
+
+fn key(span: Span) -> u64 {
+    u64::from(span.start) | u64::from(span.len) << 32
+}
+
+fn slot_index(key: u64) -> usize {
+    (key >> 1) as usize % SLOTS
+}
+
+impl Blocks {
+    pub(crate) fn new() -> Self {
+        Self {
+            budget: 0,
+            end: 0,
+            current: 0,
+            steps_mask: !UNMASKS,
+            slots: [Slot { key: 0, steps: 0 }; SLOTS],
+            plans: FxHashMap::default(),
+            executed: Vec::new(),
+            breakpoints: FxHashSet::default(),
+            on_breakpoint: OnBreakpoint::Stop,
+            hits: Vec::new(),
+            last_hit: None,
+        }
+    }
+
+    /// Counts a block that is known to need nothing else. This is the hottest code there is.
+    #[inline(always)]
+    pub(crate) fn try_enter(&mut self, span: Span) -> bool {
+        let key = key(span);
+        let slot = self.slots[slot_index(key)];
+        match self.budget.checked_sub(slot.steps & self.steps_mask) {
+            Some(budget) if slot.key == key => {
+                (self.budget, self.current) = (budget, key);
+                true
+            }
+            _ => false,
+        }
+    }
+
+    /// Prepares to run blocks from `step` to `end`.
+    pub(crate) fn allow(&mut self, step: Step, end: Step) {
+        let budget = (end - step).min(!UNMASKS);
+        (self.budget, self.end, self.current) = (budget, step + budget, 0);
+    }
+
+    /// Counts a single instruction in advance.
+    pub(crate) fn enter_single(&mut self, step: Step, span: Span) {
+        (self.budget, self.end, self.current) = (0, step + 1, key(span));
+    }
+
+    /// The step after the current block.
+    #[inline]
+    pub(crate) fn step_after(&self) -> Step {
+        self.end - self.budget
+    }
+
+    pub(crate) fn current(&self) -> Span {
+        Span::new(self.current as u32, (self.current >> 32) as u32)
+    }
+
+    pub(crate) fn stop_after_unmasking(&mut self, stop: bool) {
+        self.steps_mask = if stop { u64::MAX } else { !UNMASKS };
+    }
+
+    /// Makes every block be decoded again.
+    pub(crate) fn forget(&mut self) {
+        for (key, _) in self.plans.drain() {
+            self.slots[slot_index(key)].key = 0;
+        }
+    }
+
+    pub(crate) fn set_breakpoints(&mut self, addresses: FxHashSet<Address>, action: OnBreakpoint) {
+        self.on_breakpoint = action;
+        if addresses != self.breakpoints {
+            self.breakpoints = addresses;
+            self.forget();
+        }
+    }
+
+    /// Notes that the instruction at `pc` is tried at `step`. Gives `true` to stop before it.
+    #[inline]
+    pub(crate) fn visit(&mut self, step: Step, pc: Address) -> bool {
+        if self.breakpoints.is_empty()
+            || self.last_hit >= Some(step)
+            || !self.breakpoints.contains(&pc)
+        {
+            return false;
+        }
+        self.last_hit = Some(step);
+        if self.on_breakpoint == OnBreakpoint::Log {
+            self.hits.push((step, pc));
+        }
+        self.on_breakpoint == OnBreakpoint::Stop
+    }
+
+    /// Drops the hits that were logged for the rest of a block that stopped at `step`.
+    pub(crate) fn drop_hits_after(&mut self, step: Step) {
+        while self.hits.pop_if(|hit| hit.0 > step).is_some() {
+            self.last_hit = Some(step);
+        }
+    }
+}
+
+impl Core {
+    /// The instruction at `pc` in the current block.
+    #[inline]
+    pub(crate) fn origin_in_block(&self, pc: Address) -> Origin {
+        let block = self.blocks.current();
+        let rest = Span::new(pc, block.len.saturating_sub(pc.wrapping_sub(block.start)));
+        let step =
+            self.blocks.step_after() - thumb::instructions(&self.memory, rest).count() as u64;
+        Origin { step, pc, by: Actor::Cpu }
+    }
+
+    /// Ends the run at `deadline` at the latest. Gives `false` if the current block passes it.
+    #[inline]
+    pub(crate) fn shorten_run(&mut self, deadline: Step) -> bool {
+        self.limit = self.limit.min(deadline);
+        let blocks = &mut self.blocks;
+        let Some(budget) = deadline.checked_sub(blocks.step_after()) else { return false };
+        if deadline < blocks.end {
+            (blocks.budget, blocks.end) = (budget, deadline);
+        }
+        true
+    }
+
+    /// Enters a block that [`Blocks::try_enter`] did not, or halts before it.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn enter_block(&mut self, span: Span) {
+        if self.halt.is_some() {
+            return;
+        }
+        if self.single {
+            // Unicorn drops the blocks before any exit that is still set when it returns.
+            return self.engine.set_exit(None);
+        }
+        let plan = self.plan(span);
+        let step = self.blocks.step_after();
+        let mut allowed = self.blocks.budget.min(plan.first_by_hand.unwrap_or(u64::MAX));
+        if let Some(position) = plan.conditional_fp
+            && self.registers.live_control() & control::FPCA == 0
+        {
+            allowed = allowed.min(position + 1);
+        }
+        let instructions = || (step..).zip(thumb::instructions(&self.memory, span));
+        if plan.has_breakpoint && self.blocks.on_breakpoint == OnBreakpoint::Stop {
+            let Blocks { breakpoints, last_hit, .. } = &self.blocks;
+            let hit = instructions()
+                .find(|(at, (pc, _))| Some(*at) > *last_hit && breakpoints.contains(pc));
+            allowed = allowed.min(hit.map_or(u64::MAX, |(at, _)| at - step));
+        }
+        if allowed < plan.steps {
+            let by_hand = plan.first_by_hand == Some(allowed);
+            self.halt = Some(Halt::Before(Next::Singly { steps: allowed, then_by_hand: by_hand }));
+            return self.engine.stop();
+        }
+        if plan.has_breakpoint {
+            for (at, (pc, _)) in instructions() {
+                self.blocks.visit(at, pc);
+            }
+        } else if plan.conditional_fp.is_none() {
+            let steps = plan.steps | if plan.unmasks { UNMASKS } else { 0 };
+            self.blocks.slots[slot_index(key(span))] = Slot { key: key(span), steps };
+        }
+        (self.blocks.budget, self.blocks.current) = (self.blocks.budget - plan.steps, key(span));
+        if plan.unmasks && self.blocks.steps_mask == u64::MAX {
+            self.shorten_run(step + plan.steps);
+        }
+    }
+
+    fn plan(&mut self, span: Span) -> Plan {
+        if let Some(&plan) = self.blocks.plans.get(&key(span)) {
+            return plan;
+        }
+        let mut plan = Plan::default();
+        let mut conditional = thumb::it_length(thumb::it_state(self.registers.location()[1]));
+        let mut fp_seen = !self.model.has_fpu();
+        for (pc, instruction) in thumb::instructions(&self.memory, span) {
+            if instruction.needs_hand(self.model.is_baseline()) {
+                plan.first_by_hand.get_or_insert(plan.steps);
+            }
+            if instruction.uses_fpu() && !std::mem::replace(&mut fp_seen, true) && conditional > 0 {
+                plan.conditional_fp = Some(plan.steps);
+            }
+            conditional = conditional.saturating_sub(1).max(instruction.it_length());
+            plan.unmasks = instruction.may_unmask();
+            plan.has_breakpoint |= self.blocks.breakpoints.contains(&pc);
+            plan.steps += 1;
+        }
+        if self.memory.note_code(span) {
+            self.engine.flush_tlb();
+        }
+        self.blocks.executed.push(span);
+        self.blocks.plans.insert(key(span), plan);
+        plan
+    }
+}

@@ -1,0 +1,152 @@
+//! Running one instruction without Unicorn.
+
+use thumbback_formats::{Address, FaultCause, PAGE_SIZE, Span, control, xpsr};
+
+use crate::core::Core;
+use crate::thumb::{self, Hint, Instruction};
+use crate::transfer::{Operand, Transfer};
+use crate::{Bus, Stop};
+
+/// In a handler, a load of such a value into the PC is an exception return.
+const LOWEST_RETURN: u32 = 0xFF00_0000;
+
+impl Core {
+    /// Runs the next instruction, which is a load, a store, a hint or CLREX.
+    pub(crate) fn run_by_hand(&mut self, bus: &mut dyn Bus) -> Option<Stop> {
+        let [pc, status] = self.registers.location();
+        let Some(instruction) = Instruction::at(&self.memory, pc) else {
+            return Some(Stop::Fault(FaultCause::Fetch(pc)));
+        };
+        let mut jump = None;
+        let mut stop = None;
+        if !thumb::condition_holds(status) {
+            // It takes its step all the same.
+        } else if let Some(hint) = instruction.hint(self.model.is_baseline()) {
+            stop = match hint {
+                Hint::Yield => None,
+                Hint::WaitForEvent => Some(Stop::WaitForEvent),
+                Hint::WaitForInterrupt => Some(Stop::WaitForInterrupt),
+                Hint::SendEvent => Some(Stop::SendEvent),
+            };
+        } else if instruction.is_clrex() {
+            self.registers.get_mut().exclusive = None;
+        } else {
+            match self.transfer(bus, instruction) {
+                Ok(target) => jump = target,
+                Err(cause) => return Some(Stop::Fault(cause)),
+            }
+        }
+        self.finish_instruction(instruction.size());
+        if let Some(target) = jump {
+            let registers = self.registers.get_mut();
+            registers.pc = target & !1;
+            registers.xpsr = registers.xpsr & !xpsr::THUMB | (target & 1) << 24;
+            if registers.exception() != 0 && target >= LOWEST_RETURN {
+                return Some(Stop::Return(target));
+            }
+        }
+        stop
+    }
+
+    /// Counts the step of an instruction that Unicorn did not run, and moves past it.
+    pub(crate) fn finish_instruction(&mut self, size: u32) {
+        let registers = self.registers.get_mut();
+        self.last_instruction = Some(registers.pc);
+        registers.pc = registers.pc.wrapping_add(size);
+        registers.xpsr = thumb::advance_it(registers.xpsr);
+        self.step += 1;
+    }
+
+    /// Gives the target of a load into the PC. After a fault, earlier accesses keep their effect,
+    /// except on the base register: Unicorn may have done them already.
+    fn transfer(
+        &mut self,
+        bus: &mut dyn Bus,
+        instruction: Instruction,
+    ) -> Result<Option<u32>, FaultCause> {
+        let before = *self.registers.get();
+        let transfer = Transfer::decode(instruction, &before).ok_or(FaultCause::Undefined)?;
+        let exclusive = instruction.is_exclusive_access();
+        if (exclusive || self.model.is_baseline())
+            && !transfer.address.is_multiple_of(transfer.size)
+        {
+            return Err(FaultCause::Unaligned(transfer.address));
+        }
+        if instruction.uses_fpu() && before.control & control::FPCA == 0 {
+            self.registers.get_mut().control |= control::FPCA;
+            self.registers.set_fpscr(0);
+        }
+        let skipped = transfer.status.is_some() && before.exclusive != Some(transfer.address);
+        let (mut jump, mut base) = (None, transfer.write_back);
+        for (index, &operand) in (0..).zip(&transfer.operands).filter(|_| !skipped) {
+            let span =
+                Span::new(transfer.address.wrapping_add(index * transfer.size), transfer.size);
+            if !transfer.load {
+                let value = match operand {
+                    Operand::Core(number) => before.get(number),
+                    Operand::Single(number) => self.engine.single(number),
+                    Operand::BranchOffset => return Err(FaultCause::Undefined),
+                };
+                self.access_by_hand(bus, span, Some(value))?;
+                continue;
+            }
+            let mut value = self.access_by_hand(bus, span, None)?;
+            if transfer.signed {
+                let unused = 32 - 8 * transfer.size;
+                value = ((value << unused) as i32 >> unused) as u32;
+            }
+            match operand {
+                Operand::Core(15) => jump = Some(value),
+                Operand::Core(number) if number == transfer.base => base = Some(value),
+                Operand::Core(number) => self.registers.get_mut().set(number, value),
+                Operand::Single(number) => self.engine.set_single(number, value),
+                Operand::BranchOffset => jump = Some(before.pc.wrapping_add(4 + 2 * value) | 1),
+            }
+        }
+        let registers = self.registers.get_mut();
+        if let Some(value) = base {
+            registers.set(transfer.base, value);
+        }
+        if exclusive {
+            registers.exclusive = transfer.load.then_some(transfer.address);
+        }
+        if let Some(status) = transfer.status {
+            registers.set(status, skipped.into());
+        }
+        Ok(jump)
+    }
+
+    /// Unicorn's LDRD overwrites its base before its second access. If that access, near
+    /// `abandoned`, is the one that was abandoned, this puts the base back.
+    pub(crate) fn repair_base(&mut self, abandoned: Address) {
+        let registers = *self.registers.get();
+        let Some(instruction) = Instruction::at(&self.memory, registers.pc) else { return };
+        let is_ldrd = instruction.first & 0xFF70 == 0xE950;
+        let Some(transfer) = Transfer::decode(instruction, &registers).filter(|_| is_ldrd) else {
+            return;
+        };
+        if transfer.operands[0] != Operand::Core(transfer.base) || transfer.base == 15 {
+            return;
+        }
+        let base = registers.get(transfer.base);
+        let first = match self.device_accesses.of(self.step) {
+            [] => {
+                let first = Span::new(abandoned.wrapping_sub(4), 4);
+                let loaded = self.memory.range(first).map(|range| self.memory.value(range));
+                let unchanged =
+                    transfer.address.wrapping_add(3) / PAGE_SIZE == abandoned / PAGE_SIZE;
+                if loaded != Some(base) || unchanged {
+                    return;
+                }
+                first.start
+            }
+            [(first, _), ..] if *first != abandoned => *first,
+            _ => return,
+        };
+        let repaired = base.wrapping_add(first.wrapping_sub(transfer.address));
+        self.registers.get_mut().set(transfer.base, repaired);
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,181 @@
+//! The calls into Unicorn. Its safe wrapper costs too much in hooks, and lacks batch access.
+#![allow(unsafe_code)]
+
+use std::ffi::{c_int, c_void};
+use std::ptr;
+
+use thumbback_formats::{Address, CoreModel, Span};
+use unicorn_engine::{self as uc, ArmCpuModel, ControlType, HookType, RegisterARM, uc_error};
+
+/// Replay depends on how this version behaves. It is the one inside the crate's version 2.1.5.
+const VERSION: [u8; 3] = [2, 1, 4];
+
+/// Translated code beyond this is dropped and made again. The default is 1 GiB.
+const TRANSLATION_BYTES: u32 = 32 << 20;
+
+/// The physical address of the *window*: a copy of the address space whose every access goes to
+/// a hook. Memory itself lies at physical address 0.
+pub(crate) const WINDOW: u64 = 1 << 32;
+
+/// A failure of the emulator, as opposed to a fault of the firmware.
+#[derive(Debug, thiserror::Error)]
+#[error("the emulator failed ({0}); please report this, with the firmware or the recording")]
+pub struct EngineError(pub(crate) String);
+
+/// How a run of the engine ended, when no hook says more.
+pub(crate) enum Exit {
+    Halted,
+    InvalidInstruction,
+    Other(uc_error),
+}
+
+/// A handle on an engine. It stays valid until [`Engine::close`].
+#[derive(Clone, Copy)]
+pub(crate) struct Engine(*mut uc::uc_engine);
+
+fn check(what: &str, result: uc_error) -> Result<(), EngineError> {
+    if result == uc_error::OK { Ok(()) } else { Err(EngineError(format!("{what}: {result:?}"))) }
+}
+
+fn request(control: ControlType, arguments: u32) -> ControlType {
+    const WRITE: u32 = 1 << 30;
+    ControlType(control.0 | arguments << 26 | WRITE)
+}
+
+// SAFETY, for every call below: the handle is open, and each pointer is valid for the size that
+// Unicorn's header states.
+impl Engine {
+    pub(crate) fn open(model: CoreModel) -> Result<Self, EngineError> {
+        let linked = unsafe { uc::uc_version(ptr::null_mut(), ptr::null_mut()) }.to_be_bytes();
+        if linked[..3] != VERSION {
+            return Err(EngineError(format!(
+                "Unicorn {:?} is linked, not {VERSION:?}",
+                &linked[..3]
+            )));
+        }
+        let model = match model {
+            CoreModel::M0 => ArmCpuModel::CORTEX_M0,
+            CoreModel::M3 => ArmCpuModel::CORTEX_M3,
+            CoreModel::M4F => ArmCpuModel::CORTEX_M4,
+            CoreModel::M7 => ArmCpuModel::CORTEX_M7,
+        };
+        let mut handle = ptr::null_mut();
+        // `Mode::MCLASS` would give a Cortex-M33, whatever the model.
+        check("open", unsafe { uc::uc_open(uc::Arch::ARM, uc::Mode::THUMB, &mut handle) })?;
+        for (control, value) in [
+            (ControlType::CPU_MODEL, model as u32),
+            (ControlType::TCG_BUFFER_SIZE, TRANSLATION_BYTES),
+            (ControlType::TLB_TYPE, uc::TlbType::VIRTUAL as u32),
+            // An `until` address would be looked up as a fetch.
+            (ControlType::UC_USE_EXITS, 1),
+        ] {
+            check("set-up", unsafe { uc::uc_ctl(handle, request(control, 1), value) })?;
+        }
+        Ok(Self(handle))
+    }
+
+    /// # Safety
+    /// No copy of the handle may be used again.
+    pub(crate) unsafe fn close(self) {
+        unsafe { uc::uc_close(self.0) };
+    }
+
+    /// # Safety
+    /// `memory` and `data` must outlive the engine, and `data` must be what the callbacks expect.
+    pub(crate) unsafe fn map(
+        self,
+        memory: *mut [u8],
+        read: uc::uc_cb_mmio_read_t,
+        write: uc::uc_cb_mmio_write_t,
+        data: *mut c_void,
+    ) -> Result<(), EngineError> {
+        let (all, len) = (uc::Prot::ALL.0, memory.len() as u64);
+        check("memory", unsafe { uc::uc_mem_map_ptr(self.0, 0, len, all, memory.cast()) })?;
+        check("window", unsafe {
+            uc::uc_mmio_map(self.0, WINDOW, 1 << 32, read, data, write, data)
+        })?;
+        // Protection hooks, unlike MMIO callbacks, see the true address, size and PC. Unlike
+        // memory hooks, they do not slow other accesses.
+        check("window", unsafe { uc::uc_mem_protect(self.0, WINDOW, 1 << 32, uc::Prot::NONE.0) })
+    }
+
+    /// # Safety
+    /// `callback` must have the signature of `kind`, and `data` must be what it expects.
+    pub(crate) unsafe fn hook(
+        self,
+        kind: HookType,
+        callback: *mut c_void,
+        data: *mut c_void,
+    ) -> Result<(), EngineError> {
+        check("hook", unsafe {
+            uc::uc_hook_add(self.0, &mut 0, kind.0 as c_int, callback, data, 1, 0)
+        })
+    }
+
+    /// # Safety
+    /// Hooks run, so nothing that they touch may be borrowed.
+    pub(crate) unsafe fn start(self, pc: Address) -> Exit {
+        match unsafe { uc::uc_emu_start(self.0, u64::from(pc | 1), 0, 0, 0) } {
+            uc_error::OK => Exit::Halted,
+            uc_error::INSN_INVALID => Exit::InvalidInstruction,
+            other => Exit::Other(other),
+        }
+    }
+
+    /// Drops the translations of the code in `span`, which lies in one page.
+    ///
+    /// # Safety
+    /// As for [`Self::start`].
+    pub(crate) unsafe fn forget_code(self, span: Span) {
+        let request = request(ControlType::TB_REMOVE_CACHE, 2);
+        unsafe { uc::uc_ctl(self.0, request, u64::from(span.start), span.end()) };
+    }
+
+    pub(crate) fn stop(self) {
+        unsafe { uc::uc_emu_stop(self.0) };
+    }
+
+    pub(crate) fn flush_tlb(self) {
+        unsafe { uc::uc_ctl(self.0, request(ControlType::TLB_FLUSH, 0)) };
+    }
+
+    /// Makes blocks that are translated from now on halt before `address`.
+    pub(crate) fn set_exit(self, address: Option<Address>) {
+        let address = address.map(u64::from);
+        let exits = address.as_slice();
+        unsafe {
+            uc::uc_ctl(self.0, request(ControlType::UC_EXITS, 2), exits.as_ptr(), exits.len())
+        };
+    }
+
+    /// Reads 32-bit registers.
+    #[inline]
+    pub(crate) fn read<const N: usize>(self, names: [RegisterARM; N]) -> [u32; N] {
+        let mut values = [0u32; N];
+        let mut places = values.each_mut().map(|value| ptr::from_mut(value).cast::<c_void>());
+        let names = names.map(|name| name as c_int);
+        unsafe { uc::uc_reg_read_batch(self.0, names.as_ptr(), places.as_mut_ptr(), N as c_int) };
+        values
+    }
+
+    /// Writes 32-bit registers, in order.
+    #[inline]
+    pub(crate) fn write<const N: usize>(self, values: [(RegisterARM, u32); N]) {
+        let names = values.map(|(name, _)| name as c_int);
+        let places = values.each_ref().map(|(_, value)| ptr::from_ref(value).cast_mut().cast());
+        unsafe { uc::uc_reg_write_batch(self.0, names.as_ptr(), places.as_ptr(), N as c_int) };
+    }
+
+    /// Reads S0 to S31, by number.
+    pub(crate) fn single(self, number: usize) -> u32 {
+        let mut value = 0u32;
+        let name = RegisterARM::S0 as c_int + number as c_int % 32;
+        unsafe { uc::uc_reg_read(self.0, name, ptr::from_mut(&mut value).cast()) };
+        value
+    }
+
+    pub(crate) fn set_single(self, number: usize, value: u32) {
+        let name = RegisterARM::S0 as c_int + number as c_int % 32;
+        unsafe { uc::uc_reg_write(self.0, name, ptr::from_ref(&value).cast()) };
+    }
+}

@@ -1,0 +1,189 @@
+//! Reset, exception entry and exception return, after section B1.5 of the Armv7-M Architecture
+//! Reference Manual. Floating-point registers are stacked eagerly.
+
+use arrayvec::ArrayVec;
+use thumbback_formats::{
+    Address, Entry, FaultCause, FpRegisters, Registers, Span, Stacking, control, exception, xpsr,
+};
+
+use crate::access::Origin;
+use crate::core::{Core, Cpu};
+use crate::{Actor, thumb};
+
+/// Fields of EXC_RETURN.
+const TO_PSP: u32 = 1 << 2;
+const TO_THREAD: u32 = 1 << 3;
+const BASIC_FRAME: u32 = 1 << 4;
+const RETURN_PREFIX: u32 = 0xFFFF_FFE1;
+
+const BASIC_WORDS: u32 = 8;
+/// S0 to S15 and FPSCR follow the basic frame, and then a word that is left alone.
+const EXTENDED_WORDS: u32 = BASIC_WORDS + 17;
+const STACKED_XPSR: u32 = 28;
+
+fn frame_bytes(extended: bool) -> u32 {
+    4 * if extended { EXTENDED_WORDS + 1 } else { BASIC_WORDS }
+}
+
+/// Where an entry puts its frame, and whether that leaves a word of padding.
+fn new_frame(registers: &Registers, align_stack: bool) -> (Span, bool) {
+    let extended = registers.control & control::FPCA != 0;
+    let padded = (align_stack || extended) && registers.sp() & 4 != 0;
+    let len = frame_bytes(extended);
+    (Span::new(registers.sp().wrapping_sub(len + 4 * u32::from(padded)) & !3, len), padded)
+}
+
+fn old_frame(registers: &Registers, exc_return: u32) -> Span {
+    let start = if exc_return & TO_PSP != 0 { registers.psp } else { registers.msp };
+    Span::new(start & !3, frame_bytes(exc_return & BASIC_FRAME == 0))
+}
+
+impl Cpu {
+    /// Puts the registers in their reset state, without taking a step.
+    pub fn power_on(&mut self, stack: u32, handler: u32) {
+        let core = self.core_mut();
+        // The manual leaves the flags open, and QEMU sets Z.
+        *core.registers.get_mut() =
+            Registers { msp: stack & !3, lr: u32::MAX, xpsr: 1 << 30, ..Registers::default() };
+        core.registers.set_fp(&FpRegisters::default());
+        core.vector_to(handler, 0);
+    }
+
+    /// Takes the step of a reset.
+    pub fn reset(&mut self, stack: u32, handler: u32) {
+        self.power_on(stack, handler);
+        self.core_mut().step += 1;
+    }
+
+    /// The fault that pushing a frame now would raise.
+    pub fn stacking_fault(&mut self, align_stack: bool) -> Option<FaultCause> {
+        let core = self.core_mut();
+        let (frame, _) = new_frame(core.registers.get(), align_stack);
+        (!core.memory.holds(frame)).then_some(FaultCause::Stacking(frame.start))
+    }
+
+    /// Takes the step of an exception entry. Words of the frame that lie outside memory are lost.
+    pub fn enter(&mut self, entry: Entry) {
+        let core = self.core_mut();
+        let exc_return = match entry.stacking {
+            Stacking::Kept => {
+                let registers = core.registers.get();
+                registers.pc | registers.xpsr >> 24 & 1
+            }
+            _ => core.push_frame(entry),
+        };
+        let registers = core.registers.get_mut();
+        registers.lr = exc_return;
+        registers.control &= control::NPRIV;
+        core.vector_to(entry.handler, entry.number);
+        core.step += 1;
+    }
+
+    /// Whether the core itself can return with `exc_return`, and if so, whether to thread mode.
+    pub fn check_return(&mut self, exc_return: u32) -> Result<bool, FaultCause> {
+        let core = self.core_mut();
+        let valid = exc_return & RETURN_PREFIX == RETURN_PREFIX
+            && matches!(exc_return & 0xF, 0x1 | 0x9 | 0xD)
+            && (exc_return & BASIC_FRAME != 0 || core.model.has_fpu());
+        if !valid {
+            return Err(FaultCause::InvalidReturn(exc_return));
+        }
+        let frame = old_frame(core.registers.get(), exc_return);
+        let stacked = core.memory.range(Span::new(frame.start.wrapping_add(STACKED_XPSR), 4));
+        let stacked = stacked.filter(|_| core.memory.holds(frame));
+        let status = core.memory.value(stacked.ok_or(FaultCause::Unstacking(frame.start))?);
+        let to_thread = exc_return & TO_THREAD != 0;
+        if to_thread != (status & xpsr::EXCEPTION == 0) {
+            return Err(FaultCause::InvalidReturn(exc_return));
+        }
+        Ok(to_thread)
+    }
+
+    /// Finishes the step that stopped with [`crate::Stop::Return`], by popping its frame.
+    pub fn leave(&mut self, exc_return: u32) {
+        let core = self.core_mut();
+        let frame = old_frame(core.registers.get(), exc_return);
+        let extended = exc_return & BASIC_FRAME == 0;
+        let step = core.step - 1;
+        let origin = |core: &Core| Origin {
+            step,
+            pc: core.last_instruction().unwrap_or(0),
+            by: Actor::Exception,
+        };
+        let mut words = [0; EXTENDED_WORDS as usize];
+        for (address, word) in frame.blocks(4).zip(&mut words) {
+            if let Some(range) = core.memory.range(Span::new(address, 4)) {
+                *word = core.access_memory(range, None, origin);
+            }
+        }
+        let [r0, r1, r2, r3, r12, lr, pc, status, singles @ .., fpscr] = words;
+        if extended {
+            (0..).zip(singles).for_each(|(number, value)| core.engine.set_single(number, value));
+            core.registers.set_fpscr(fpscr);
+        }
+        let mut kept = xpsr::NZCVQ | xpsr::THUMB | xpsr::EXCEPTION;
+        kept |= if core.model.has_fpu() { xpsr::GE } else { 0 };
+        // Outside an IT block these bits would resume an LDM, which is always restarted here.
+        kept |= if thumb::it_length(thumb::it_state(status)) > 0 { xpsr::IT } else { 0 };
+
+        let registers = core.registers.get_mut();
+        if registers.exception() != exception::NMI {
+            registers.faultmask = 0;
+        }
+        registers.r[..4].copy_from_slice(&[r0, r1, r2, r3]);
+        (registers.r[12], registers.lr, registers.pc) = (r12, lr, pc & !1);
+        registers.xpsr = status & kept;
+        registers.control &= control::NPRIV;
+        registers.control |= if exc_return & TO_PSP != 0 { control::SPSEL } else { 0 };
+        registers.control |= if extended { control::FPCA } else { 0 };
+        let padding = if status & xpsr::PADDED != 0 { 4 } else { 0 };
+        registers.set(13, frame.start.wrapping_add(frame.len) | padding);
+        registers.exclusive = None;
+    }
+
+    /// Where a return with `exc_return` will find the PC to go on from.
+    pub fn return_address_slot(registers: &Registers, exc_return: u32) -> Address {
+        old_frame(registers, exc_return).start.wrapping_add(STACKED_XPSR - 4)
+    }
+}
+
+impl Core {
+    /// Gives EXC_RETURN.
+    fn push_frame(&mut self, entry: Entry) -> u32 {
+        let before = *self.registers.get();
+        let (frame, padded) = new_frame(&before, entry.align_stack);
+        let status = before.xpsr | if padded { xpsr::PADDED } else { 0 };
+        let [r0, r1, r2, r3, .., r12] = before.r;
+        let mut words = ArrayVec::<u32, { EXTENDED_WORDS as usize }>::new();
+        words.extend([r0, r1, r2, r3, r12, before.lr, before.pc, status]);
+        let extended = before.control & control::FPCA != 0;
+        if extended {
+            words.extend((0..16).map(|number| self.engine.single(number)));
+            words.push(self.registers.fpscr());
+        }
+        let origin = Origin { step: self.step, pc: before.pc, by: Actor::Exception };
+        for (index, word) in (0..).zip(words) {
+            let place = self.memory.range(Span::new(frame.start.wrapping_add(4 * index), 4));
+            let Some(range) = place else { continue };
+            // A chip does not touch the frame when it tail-chains.
+            if entry.stacking == Stacking::Push || self.memory.value(range.clone()) != word {
+                self.access_memory(range, Some(word), |_| origin);
+            }
+        }
+        self.registers.get_mut().set(13, frame.start);
+        let field = |set, bit| if set { bit } else { 0 };
+        RETURN_PREFIX
+            | field(!extended, BASIC_FRAME)
+            | field(before.exception() == 0, TO_THREAD)
+            | field(before.uses_psp(), TO_PSP)
+    }
+
+    fn vector_to(&mut self, handler: u32, number: u16) {
+        let registers = self.registers.get_mut();
+        let flags = registers.xpsr & (xpsr::NZCVQ | xpsr::GE);
+        registers.xpsr = flags | (handler & 1) << 24 | u32::from(number) & xpsr::EXCEPTION;
+        registers.pc = handler & !1;
+        registers.exclusive = None;
+        (self.last_block, self.last_instruction) = (Span::new(0, 0), None);
+    }
+}

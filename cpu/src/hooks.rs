@@ -1,0 +1,162 @@
+//! What Unicorn calls while it runs.
+#![allow(unsafe_code)]
+
+use std::ffi::{c_int, c_uint, c_void};
+
+use thumbback_formats::{Address, FaultCause, Span, xpsr};
+use unicorn_engine::{HookType, MemType, Prot, TlbEntry, uc_engine};
+
+use crate::core::Core;
+use crate::engine::{EngineError, WINDOW};
+use crate::memory::flag;
+use crate::run::{Halt, Next};
+
+/// # Safety
+/// `core` must stay valid until its engine is closed, and not be borrowed while that runs.
+pub(crate) unsafe fn install(core: *mut Core) -> Result<(), EngineError> {
+    let window = HookType::MEM_READ_PROT | HookType::MEM_WRITE_PROT;
+    // SAFETY: each callback has the signature of its kind, and takes a `Core`.
+    unsafe {
+        let (engine, data) = ((*core).engine, core.cast());
+        engine.map((*core).memory.buffer(), Some(on_window_read), Some(on_window_write), data)?;
+        engine.hook(HookType::BLOCK, on_block as *mut c_void, data)?;
+        engine.hook(HookType::INTR, on_interrupt as *mut c_void, data)?;
+        engine.hook(HookType::TLB_FILL, on_fill as *mut c_void, data)?;
+        engine.hook(window, on_window as *mut c_void, data)
+    }
+}
+
+extern "C" fn on_block(_: *mut uc_engine, address: u64, size: u32, core: &mut Core) {
+    let span = Span::new(address as Address, size);
+    if !core.blocks.try_enter(span) {
+        core.enter_block(span);
+    }
+}
+
+extern "C" fn on_interrupt(_: *mut uc_engine, number: u32, core: &mut Core) {
+    core.halt.get_or_insert(Halt::Interrupt(number));
+    core.engine.stop();
+}
+
+/// Why `address` cannot be fetched, if it cannot.
+pub(crate) fn fetch_fault(core: &Core, address: Address) -> Option<FaultCause> {
+    match address {
+        0x4000_0000..0x6000_0000 | 0xA000_0000.. => Some(FaultCause::ExecuteNever(address)),
+        _ => core.memory.offset(address).is_none().then_some(FaultCause::Fetch(address)),
+    }
+}
+
+/// Grants no more than has been used, so that the flags of a page tell what happened to it. It
+/// never grants both write and execute: that would make every store slow.
+extern "C" fn on_fill(
+    _: *mut uc_engine,
+    page: u64,
+    kind: MemType,
+    entry: *mut TlbEntry,
+    core: &mut Core,
+) -> bool {
+    let page = page as Address;
+    if core.halt.is_some() {
+        return false;
+    }
+    let offset = core.memory.offset(page);
+    let (paddr, perms) = match (kind, offset) {
+        (MemType::FETCH, _) => match (fetch_fault(core, page), offset) {
+            (None, Some(offset)) => {
+                (offset as u64, Prot::EXEC | core.direct_rights(offset) & Prot::READ)
+            }
+            _ => {
+                core.halt = Some(Halt::Before(Next::FetchFault(page)));
+                return false;
+            }
+        },
+        (_, Some(offset)) => {
+            let how = if kind == MemType::WRITE { flag::WRITTEN } else { flag::READ };
+            let flags = core.memory.touch(offset..offset + 1, how);
+            let rights = core.direct_rights(offset);
+            let runs = flags & flag::CODE != 0 && fetch_fault(core, page).is_none();
+            match rights {
+                Prot::NONE => (WINDOW + u64::from(page), Prot::READ | Prot::WRITE),
+                _ => (offset as u64, if runs { rights | Prot::EXEC } else { rights }),
+            }
+        }
+        // An access that runs off the end of memory would reach the window in pieces.
+        (_, None) if core.memory.offset(page.wrapping_sub(1)).is_some() => {
+            core.abandon(page);
+            return false;
+        }
+        (_, None) => (WINDOW + u64::from(page), Prot::READ | Prot::WRITE),
+    };
+    if kind != MemType::FETCH {
+        core.registers.clear_leaked_it_state(core.registers.location()[1]);
+    }
+    // SAFETY: Unicorn passes a place for the entry.
+    unsafe { entry.write(TlbEntry { paddr, perms }) };
+    true
+}
+
+extern "C" fn on_window(
+    _: *mut uc_engine,
+    kind: MemType,
+    address: u64,
+    size: c_int,
+    value: i64,
+    core: &mut Core,
+) -> bool {
+    let Some(mut bus) = core.bus.filter(|_| core.halt.is_none()) else { return false };
+    let span = Span::new(address as Address, size as u32);
+    let stored = (kind == MemType::WRITE_PROT).then_some(value as u64);
+    // SAFETY: `Cpu::start` lends the bus for as long as the engine runs.
+    if core.access_window(unsafe { bus.as_mut() }, span, stored) {
+        return true;
+    }
+    core.abandon(span.start);
+    if stored.is_some() && core.registers.location()[1] & xpsr::IT != 0 {
+        // Unicorn finishes the IT block after a refused store. Keep it from memory by refusing
+        // every fill, and put the registers back later.
+        core.abandoned_fp = Some(core.registers.fp());
+        core.registers.get_mut();
+        core.engine.flush_tlb();
+    }
+    false
+}
+
+unsafe extern "C" fn on_window_read(
+    _: *mut uc_engine,
+    address: u64,
+    size: c_uint,
+    core: *mut c_void,
+) -> u64 {
+    // SAFETY: see `install`.
+    let core = unsafe { &*core.cast::<Core>() };
+    let Some(range) = core.memory.range(Span::new(address as Address, size)) else {
+        return core.loaded.into();
+    };
+    core.memory.bytes(range).iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
+}
+
+/// [`on_window`] has done the write.
+unsafe extern "C" fn on_window_write(_: *mut uc_engine, _: u64, _: c_uint, _: u64, _: *mut c_void) {
+}
+
+impl Core {
+    /// What the engine may do to a page without a hook: nothing, if any access to it needs one.
+    fn direct_rights(&self, offset: usize) -> Prot {
+        let flags = self.memory.flags(offset);
+        let (read, written) = (flags & flag::READ != 0, flags & flag::WRITTEN != 0);
+        let checked_reads = read && flags & flag::TRACE_READS != 0;
+        let checked_writes = written && flags & (flag::TRACE_WRITES | flag::CODE) != 0;
+        if checked_reads || checked_writes {
+            return Prot::NONE;
+        }
+        let right = |granted, right| if granted { right } else { Prot::NONE };
+        right(read, Prot::READ) | right(written, Prot::WRITE)
+    }
+
+    /// Gives up the current instruction at its access near `address`.
+    fn abandon(&mut self, address: Address) {
+        let pc = self.registers.location()[0];
+        self.halt = Some(Halt::Abandoned { origin: self.origin_in_block(pc), address });
+        self.blocks.enter_single(0, Span::new(0, 0));
+    }
+}

@@ -1,0 +1,31 @@
+//! One Cortex-M core with an exact step count. Internal to thumbback.
+//!
+//! [`Cpu::run`] executes up to a step and says why it stopped. Whatever is not memory belongs to
+//! the caller's [`Bus`]. The caller also decides when exceptions are taken, so the recorder, which
+//! has an NVIC, and the replayer, which has none, share [`Cpu::enter`] and [`Cpu::leave`].
+//!
+//! Unicorn runs whole blocks. A block that would pass a stop is run one instruction at a time, and
+//! an instruction that Unicorn would get wrong is done by hand. `docs/design.md` explains why.
+
+mod access;
+mod blocks;
+mod by_hand;
+mod core;
+mod disassemble;
+mod engine;
+mod exceptions;
+mod hooks;
+mod memory;
+mod register_file;
+mod run;
+mod thumb;
+mod transfer;
+mod watch;
+
+pub use access::Bus;
+pub use blocks::OnBreakpoint;
+pub use core::{Cpu, Touched};
+pub use disassemble::disassemble;
+pub use engine::EngineError;
+pub use run::Stop;
+pub use watch::{Access, Actor, Watches};

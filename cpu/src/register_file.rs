@@ -1,0 +1,167 @@
+//! The registers, copied out of the engine only when they are wanted.
+
+use thumbback_formats::{FpRegisters, Registers, control, xpsr};
+use unicorn_engine::RegisterARM::*;
+
+use crate::engine::Engine;
+
+const CPSR_THUMB: u32 = 1 << 5;
+
+/// CPSR.E does nothing on an M-profile core, but Unicorn keys its translations by it. So it gives
+/// single instructions a cache of their own, and a stop inside a block translates nothing anew.
+const CPSR_SINGLE: u32 = 1 << 9;
+
+/// The fields that lie in the same place in CPSR and xPSR.
+const SHARED_FIELDS: u32 = xpsr::NZCVQ | xpsr::GE | xpsr::IT;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Newest {
+    Engine,
+    Both,
+    Copy,
+}
+
+pub(crate) struct RegisterFile {
+    engine: Engine,
+    has_fpu: bool,
+    copy: Registers,
+    newest: Newest,
+    /// The bits of CPSR that xPSR lacks.
+    cpsr_rest: u32,
+}
+
+impl RegisterFile {
+    pub(crate) fn new(engine: Engine, has_fpu: bool) -> Self {
+        let cpsr_rest = engine.read([CPSR])[0] & !(SHARED_FIELDS | CPSR_THUMB | CPSR_SINGLE);
+        Self { engine, has_fpu, copy: Registers::default(), newest: Newest::Copy, cpsr_rest }
+    }
+
+    pub(crate) fn get(&mut self) -> &Registers {
+        if self.newest == Newest::Engine {
+            self.fetch();
+        }
+        &self.copy
+    }
+
+    pub(crate) fn get_mut(&mut self) -> &mut Registers {
+        self.get();
+        self.newest = Newest::Copy;
+        &mut self.copy
+    }
+
+    /// PC and xPSR.
+    #[inline]
+    pub(crate) fn location(&self) -> [u32; 2] {
+        match self.newest {
+            Newest::Engine => self.engine.read([PC, XPSR]),
+            _ => [self.copy.pc, self.copy.xpsr],
+        }
+    }
+
+    /// CONTROL, in a hook.
+    pub(crate) fn live_control(&self) -> u32 {
+        self.engine.read([CONTROL])[0]
+    }
+
+    /// Undoes what Unicorn did for a hook on a data access that goes on: it stored the IT state,
+    /// which translated code assumes to be zero and would leak into the next block.
+    #[inline]
+    pub(crate) fn clear_leaked_it_state(&self, status: u32) {
+        if status & xpsr::IT != 0 {
+            self.engine.write([(EPSR, status & !xpsr::IT)]);
+        }
+    }
+
+    /// Hands the registers to the engine, which is about to run a block or a `single` instruction.
+    pub(crate) fn release(&mut self, single: bool) {
+        let was_single = self.cpsr_rest & CPSR_SINGLE != 0;
+        self.cpsr_rest = self.cpsr_rest & !CPSR_SINGLE | if single { CPSR_SINGLE } else { 0 };
+        if self.newest == Newest::Copy {
+            self.store();
+        } else if single != was_single {
+            self.engine.write([(CPSR, self.engine.read([CPSR])[0] ^ CPSR_SINGLE)]);
+        }
+        self.newest = Newest::Engine;
+    }
+
+    fn fetch(&mut self) {
+        let [r @ .., lr, pc, xpsr, control] = self
+            .engine
+            .read([R0, R1, R2, R3, R4, R5, R6, R7, R8, R9, R10, R11, R12, LR, PC, XPSR, CONTROL]);
+        self.copy = Registers { r, lr, pc, xpsr, control, ..self.copy };
+        // Without privilege the others read as zero, and handler mode has privilege.
+        let hidden = !self.copy.is_privileged();
+        if hidden {
+            self.engine.write([(IPSR, 1)]);
+        }
+        let copy = &mut self.copy;
+        [copy.msp, copy.psp, copy.primask, copy.basepri, copy.faultmask] =
+            self.engine.read([MSP, PSP, PRIMASK, BASEPRI, FAULTMASK]);
+        if hidden {
+            self.engine.write([(IPSR, 0)]);
+        }
+        self.newest = Newest::Both;
+    }
+
+    fn store(&self) {
+        let Registers { r, xpsr: status, .. } = self.copy;
+        let thumb = if status & xpsr::THUMB != 0 { CPSR_THUMB } else { 0 };
+        self.engine.write([
+            // Only a handler can regain privilege, and only a privileged thread can set SPSEL.
+            (IPSR, 1),
+            (CONTROL, 0),
+            (IPSR, 0),
+            (PRIMASK, self.copy.primask),
+            (BASEPRI, self.copy.basepri),
+            (FAULTMASK, self.copy.faultmask),
+            (CONTROL, self.copy.control & !control::NPRIV),
+            (MSP, self.copy.msp),
+            (PSP, self.copy.psp),
+            (CONTROL, self.copy.control),
+            (IPSR, status & xpsr::EXCEPTION),
+            // Unlike a write to xPSR, this keeps GE and renews the engine's cached mode flags.
+            (CPSR, self.cpsr_rest | status & SHARED_FIELDS | thumb),
+            (R0, r[0]),
+            (R1, r[1]),
+            (R2, r[2]),
+            (R3, r[3]),
+            (R4, r[4]),
+            (R5, r[5]),
+            (R6, r[6]),
+            (R7, r[7]),
+            (R8, r[8]),
+            (R9, r[9]),
+            (R10, r[10]),
+            (R11, r[11]),
+            (R12, r[12]),
+            (LR, self.copy.lr),
+        ]);
+    }
+
+    pub(crate) fn fp(&self) -> FpRegisters {
+        if !self.has_fpu {
+            return FpRegisters::default();
+        }
+        FpRegisters {
+            s: std::array::from_fn(|number| self.engine.single(number)),
+            fpscr: self.fpscr(),
+        }
+    }
+
+    pub(crate) fn set_fp(&self, fp: &FpRegisters) {
+        if self.has_fpu {
+            fp.s.iter()
+                .enumerate()
+                .for_each(|(number, &value)| self.engine.set_single(number, value));
+            self.set_fpscr(fp.fpscr);
+        }
+    }
+
+    pub(crate) fn fpscr(&self) -> u32 {
+        self.engine.read([FPSCR])[0]
+    }
+
+    pub(crate) fn set_fpscr(&self, value: u32) {
+        self.engine.write([(FPSCR, value)]);
+    }
+}

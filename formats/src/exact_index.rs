@@ -1,0 +1,90 @@
+//! The exact index: the words that each segment reads and writes. It lies in a file of its own,
+//! which can be lost or replaced at any time without harm.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use bincode::{Decode, Encode};
+
+use crate::chunk::{self, Chunk};
+use crate::{Address, PAGE_SIZE, Span, codec};
+
+/// A bit for each word of a page.
+pub type PageWords = [u32; PAGE_SIZE as usize / 128];
+
+/// The one chunk of the file. The digit is its version.
+const KIND: chunk::Kind = *b"TBX1";
+
+/// For reads and for writes: the words used in each page that has been looked at.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct SegmentWords(pub [BTreeMap<Address, PageWords>; 2]);
+
+impl SegmentWords {
+    /// Whether it has looked at every page that `other` has.
+    pub fn holds(&self, other: &Self) -> bool {
+        self.0
+            .iter()
+            .zip(&other.0)
+            .all(|(own, other)| other.keys().all(|page| own.contains_key(page)))
+    }
+
+    /// Whether it is known that no word of `span`, which lies in one page, is used.
+    pub fn rules_out(&self, span: Span, write: bool) -> bool {
+        let is_clear = |words: &PageWords, word: Address| {
+            words[(word % PAGE_SIZE / 128) as usize] >> (word / 4 % 32) & 1 == 0
+        };
+        let words = self.0[usize::from(write)].get(&(span.start / PAGE_SIZE * PAGE_SIZE));
+        words.is_some_and(|words| span.blocks(4).all(|word| is_clear(words, word)))
+    }
+}
+
+/// Segments by their [`crate::Reader::fingerprint`], so one of another recording is never used.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct ExactIndex(pub BTreeMap<u64, SegmentWords>);
+
+impl ExactIndex {
+    /// Where the index of a recording lies.
+    pub fn path(recording: &Path) -> PathBuf {
+        let mut path = recording.as_os_str().to_owned();
+        path.push(".index");
+        path.into()
+    }
+
+    /// The index at `path`. One that is missing or damaged is empty.
+    pub fn load(path: &Path) -> Self {
+        let read = || {
+            let len = path.metadata().ok().filter(|metadata| metadata.is_file())?.len();
+            let file = File::open(path).ok()?;
+            Chunk::at(&file, len, 0).ok()?.filter(|chunk| chunk.kind == KIND)?.decode(&file).ok()
+        };
+        read().unwrap_or_default()
+    }
+
+    /// Adds what is known of a segment.
+    pub fn add(&mut self, fingerprint: u64, words: SegmentWords) {
+        let own = self.0.entry(fingerprint).or_default();
+        own.0.iter_mut().zip(words.0).for_each(|(own, new)| own.extend(new));
+    }
+
+    /// Replaces the index at `path` in one step, and no other kind of file.
+    pub fn save(&self, path: &Path) -> io::Result<()> {
+        let is_ours = |metadata: std::fs::Metadata| {
+            metadata.is_file() && (metadata.len() == 0 || chunk::starts_with(path, &KIND[..3]))
+        };
+        if !path.metadata().map_or(true, is_ours) {
+            return Err(io::Error::other("another kind of file has its name"));
+        }
+        let raw = codec::encode(self);
+        let folder =
+            path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let permissions = std::os::unix::fs::PermissionsExt::from_mode(0o666);
+        let mut file = tempfile::Builder::new()
+            .prefix(".thumbback")
+            .permissions(permissions)
+            .tempfile_in(folder)?;
+        file.write_all(&chunk::frame(KIND, &zstd::bulk::compress(&raw, 1)?, raw.len())?)?;
+        file.persist(path).map(drop).map_err(|error| error.error)
+    }
+}

@@ -1,0 +1,113 @@
+//! The M profile's registers, as GDB numbers and describes them.
+
+use std::num::NonZeroUsize;
+
+use thumbback_formats::{FpRegisters, Registers};
+
+const CORE_NAMES: [&str; 17] = [
+    "r0", "r1", "r2", "r3", "r4", "r5", "r6", "r7", "r8", "r9", "r10", "r11", "r12", "sp", "lr",
+    "pc", "xpsr",
+];
+/// Without `msp` and `psp`, a backtrace out of a handler follows the wrong stack.
+const SYSTEM_NAMES: [&str; 6] = ["msp", "psp", "primask", "basepri", "faultmask", "control"];
+const FIRST_DOUBLE: usize = CORE_NAMES.len() + SYSTEM_NAMES.len();
+const FPSCR: usize = FIRST_DOUBLE + 16;
+
+/// Those that GDB needs after every stop: the frame pointer, SP, LR, PC and xPSR.
+pub(crate) const EXPEDITED: [usize; 5] = [7, 13, 14, 15, 16];
+
+pub(crate) enum CortexM {}
+
+impl gdbstub::arch::Arch for CortexM {
+    type Usize = u32;
+    type Registers = RegisterWords;
+    type BreakpointKind = usize;
+    type RegId = RegisterNumber;
+}
+
+/// All registers in GDB's order, a word each and two for a double.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct RegisterWords(pub(crate) Vec<u32>);
+
+impl RegisterWords {
+    pub(crate) fn new((core, fp): &(Registers, FpRegisters), has_fpu: bool) -> Self {
+        let mut words: Vec<_> = (0..16).map(|number| core.get(number)).collect();
+        words.extend([
+            core.xpsr,
+            core.msp,
+            core.psp,
+            core.primask,
+            core.basepri,
+            core.faultmask,
+            core.control,
+        ]);
+        if has_fpu {
+            words.extend(fp.s.into_iter().chain([fp.fpscr]));
+        }
+        Self(words)
+    }
+}
+
+impl gdbstub::arch::Registers for RegisterWords {
+    type ProgramCounter = u32;
+
+    fn pc(&self) -> u32 {
+        self.0.get(15).copied().unwrap_or(0)
+    }
+
+    fn gdb_serialize(&self, write_byte: impl FnMut(Option<u8>)) {
+        self.0.iter().flat_map(|word| word.to_le_bytes()).map(Some).for_each(write_byte);
+    }
+
+    fn gdb_deserialize(&mut self, bytes: &[u8]) -> Result<(), ()> {
+        self.0 = bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect();
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RegisterNumber(pub(crate) usize);
+
+impl RegisterNumber {
+    /// Where it lies in [`RegisterWords`].
+    pub(crate) fn words(self) -> std::ops::Range<usize> {
+        let start = self.0 + self.0.saturating_sub(FIRST_DOUBLE);
+        start..start + if (FIRST_DOUBLE..FPSCR).contains(&self.0) { 2 } else { 1 }
+    }
+}
+
+impl gdbstub::arch::RegId for RegisterNumber {
+    fn from_raw_id(number: usize) -> Option<(Self, Option<NonZeroUsize>)> {
+        (number <= FPSCR).then(|| (Self(number), NonZeroUsize::new(4 * Self(number).words().len())))
+    }
+
+    fn to_raw_id(&self) -> Option<usize> {
+        Some(self.0)
+    }
+}
+
+/// The target description. With any OS ABI, GDB would step by setting breakpoints.
+pub(crate) fn description(has_fpu: bool) -> String {
+    let register = |name: &str| {
+        let (bits, rest) = match name {
+            "sp" | "msp" | "psp" => (32, r#" type="data_ptr""#),
+            "pc" => (32, r#" type="code_ptr""#),
+            "fpscr" => (32, r#" group="float""#),
+            _ if name.starts_with('d') => (64, r#" type="ieee_double""#),
+            _ => (32, ""),
+        };
+        format!(r#"<reg name="{name}" bitsize="{bits}"{rest}/>"#)
+    };
+    let feature = |name: &str, registers: String| {
+        format!(r#"<feature name="org.gnu.gdb.arm.{name}">{registers}</feature>"#)
+    };
+    let mut features = feature("m-profile", CORE_NAMES.map(register).concat())
+        + &feature("m-system", SYSTEM_NAMES.map(register).concat());
+    if has_fpu {
+        let doubles = (0..16).map(|number| register(&format!("d{number}")));
+        features += &feature("vfp", doubles.chain([register("fpscr")]).collect());
+    }
+    format!(
+        r#"<?xml version="1.0"?><target version="1.0"><architecture>arm</architecture><osabi>none</osabi>{features}</target>"#
+    )
+}

@@ -1,0 +1,196 @@
+//! GDB's `monitor` commands.
+
+use std::fmt::Display;
+
+use clap::{Parser, ValueEnum};
+use thumbback_formats::Step;
+use thumbback_replayer::internal::{EventsQuestion, HistoryQuestion, Time, printable, seconds};
+
+use crate::target::Replayed;
+
+/// A list is cut to this many lines unless the user asks for more: a command cannot be interrupted.
+const DEFAULT_LINES: usize = 20;
+
+type Outcome = Result<(), Box<dyn std::error::Error>>;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
+/// A TIME is a step (1200, 3M), start, end, now, end-100, 50%, 1.5s or a bookmark.
+#[derive(Parser)]
+#[command(name = "monitor", bin_name = "monitor", no_binary_name = true, color = clap::ColorChoice::Never)]
+enum Command {
+    /// Show the current step and firmware time
+    When,
+    /// Go to a time
+    Goto { time: String },
+    /// Show what a place held at a time
+    Mem {
+        #[arg(value_name = "WHERE")]
+        place: String,
+        #[arg(default_value = "now")]
+        time: String,
+        /// The number of bytes
+        #[arg(long)]
+        len: Option<u64>,
+    },
+    /// List the last writes to a place
+    History {
+        #[arg(value_name = "WHERE")]
+        place: String,
+        /// List reads too
+        #[arg(long)]
+        reads: bool,
+        /// The number of bytes
+        #[arg(long)]
+        len: Option<u64>,
+        #[command(flatten)]
+        range: Range,
+    },
+    /// List the last exceptions, faults, resets, sleeps and console lines
+    Events {
+        /// Only these kinds
+        #[arg(long, value_delimiter = ',')]
+        kind: Vec<String>,
+        #[command(flatten)]
+        range: Range,
+    },
+    /// Name a time for goto, or list the bookmarks
+    Bookmark {
+        name: Option<String>,
+        #[arg(default_value = "now")]
+        time: String,
+    },
+    /// Choose whether a step enters interrupts or passes over them
+    StepInterrupts {
+        #[arg(ignore_case = true)]
+        switch: Option<Switch>,
+    },
+}
+
+#[derive(clap::Args)]
+struct Range {
+    /// The first time
+    #[arg(long, default_value = "start")]
+    from: String,
+    /// The last time
+    #[arg(long, default_value = "end")]
+    to: String,
+    /// The number of lines, from the end
+    #[arg(long, default_value_t = DEFAULT_LINES)]
+    last: usize,
+}
+
+/// Runs `line`, and hands `print` each line of its answer or error.
+pub(crate) fn run(target: &mut Replayed, line: &str, print: &mut dyn FnMut(&str)) {
+    let mut print = |text: &dyn Display| print(printable(&text.to_string()).trim_end());
+    match Command::try_parse_from(line.split_whitespace()) {
+        Ok(command) => target
+            .monitor(command, &mut print)
+            .unwrap_or_else(|error| print(&format!("error: {error}"))),
+        Err(help_or_error) => print(&help_or_error),
+    }
+}
+
+impl Replayed {
+    fn time(&self, text: &str) -> Result<Step, thumbback_replayer::Error> {
+        let (cursor, (name, offset)) =
+            (&self.debugger.cursor, text.split_at(text.find(['+', '-']).unwrap_or(text.len())));
+        match self.bookmarks.get(name) {
+            Some(&step) => cursor.run().resolve_time(format!("now{offset}").parse()?, Some(step)),
+            None => cursor.run().resolve_time(text.parse()?, Some(cursor.now())),
+        }
+    }
+
+    fn monitor(&mut self, command: Command, print: &mut dyn FnMut(&dyn Display)) -> Outcome {
+        let run = self.debugger.cursor.run().clone();
+        match command {
+            Command::When => {
+                let now = self.debugger.cursor.now();
+                let time = seconds(run.header().clock.nanoseconds(run.cycle_of(now)?));
+                print(&format!("step {now} of {}, at {time} of firmware time", run.last()));
+            }
+            Command::Goto { time } => {
+                self.debugger.jump(self.time(&time)?)?;
+                self.monitor(Command::When, print)?;
+            }
+            Command::Mem { place, time, len } => {
+                let time = self.time(&time)?;
+                print(&self.debugger.cursor.ask_mem(&place, len, time)?);
+            }
+            Command::History { place, reads, len, range } => {
+                let (from, to) = (self.time(&range.from)?, self.time(&range.to)?);
+                let question = HistoryQuestion {
+                    place: &place,
+                    len,
+                    reads,
+                    from,
+                    to,
+                    last: Some(range.last.saturating_add(1)),
+                };
+                print_last(self.debugger.cursor.ask_history(&question)?, range.last, print)?;
+            }
+            Command::Events { kind, range } => {
+                let question = EventsQuestion {
+                    kinds: kind,
+                    from: self.time(&range.from)?,
+                    to: self.time(&range.to)?,
+                };
+                print_last(run.ask_events(&question)?, range.last, print)?;
+            }
+            Command::Bookmark { name: Some(name), time } => {
+                if name.parse::<Time>().is_ok()
+                    || !name.chars().all(|c| c.is_alphanumeric() || c == '_')
+                {
+                    return Err(format!(
+                        "`{name}` cannot name a bookmark; use letters, digits and _, and no time"
+                    )
+                    .into());
+                }
+                let step = self.time(&time)?;
+                print(&format!("{name} is step {step}"));
+                self.bookmarks.insert(name, step);
+            }
+            Command::Bookmark { name: None, .. } if self.bookmarks.is_empty() => {
+                print(&"no bookmarks; set one with `bookmark NAME`")
+            }
+            Command::Bookmark { name: None, .. } => {
+                self.bookmarks
+                    .iter()
+                    .for_each(|(name, step)| print(&format!("{name} is step {step}")));
+            }
+            Command::StepInterrupts { switch } => {
+                let on = &mut self.debugger.step_interrupts;
+                *on = switch.map_or(*on, |switch| switch == Switch::On);
+                print(&if *on {
+                    "step-interrupts is on: a step enters interrupts"
+                } else {
+                    "step-interrupts is off: a step passes over interrupts"
+                });
+            }
+        }
+        Ok(())
+    }
+}
+
+fn print_last<T: Display>(
+    lines: impl Iterator<Item = Result<T, thumbback_replayer::Error>>,
+    count: usize,
+    print: &mut dyn FnMut(&dyn Display),
+) -> Outcome {
+    let (mut last, mut is_cut) = (std::collections::VecDeque::new(), false);
+    for line in lines {
+        last.push_back(line?);
+        is_cut |= last.len() > count && last.pop_front().is_some();
+    }
+    if is_cut {
+        print(&format!("(only the last {count}; see --last, --from and --to)"));
+    } else if last.is_empty() {
+        print(&"(none)");
+    }
+    last.iter().for_each(|line| print(line));
+    Ok(())
+}

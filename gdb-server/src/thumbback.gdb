@@ -1,0 +1,42 @@
+# Commands for GDB with a thumbback server. Load this after `target remote`.
+
+set scheduler-locking step
+
+define when
+  monitor when
+end
+document when
+Show the current step and firmware time.
+end
+
+define goto
+  if $argc == 1
+    monitor goto $arg0
+  else
+    monitor goto
+  end
+  # GDB does not know that the target has moved. Setting the search path makes it read the
+  # values of watchpoints again.
+  maintenance flush register-cache
+  maintenance flush dcache
+  set solib-search-path
+  frame
+end
+document goto
+Go to a time or a bookmark: goto 1200, goto end-100, goto now+5k, goto 50%, goto 1.5s, goto NAME
+end
+
+define bookmark
+  if $argc == 0
+    monitor bookmark
+  end
+  if $argc == 1
+    monitor bookmark $arg0
+  end
+  if $argc == 2
+    monitor bookmark $arg0 $arg1
+  end
+end
+document bookmark
+Name the current time, or another, for goto: bookmark NAME [TIME]. Alone, list the bookmarks.
+end

@@ -1,0 +1,156 @@
+//! The firmware's console: input as the firmware takes it, and output as it comes.
+
+use std::collections::VecDeque;
+use std::io::{self, BufWriter, Read, Write};
+use std::time::Duration;
+
+use crossbeam::channel::{Receiver, RecvTimeoutError, bounded};
+
+/// How long a pipe may keep the firmware waiting for a byte that it could take. Within this,
+/// when input comes makes no difference to the run.
+const PIPE_PATIENCE: Duration = Duration::from_millis(200);
+const CHUNK_BYTES: usize = 1 << 16;
+
+/// Where the console's input comes from.
+pub enum Input {
+    /// These bytes, and then no more.
+    Bytes(Vec<u8>),
+    /// A file or pipe. It is not read until the firmware asks.
+    Stream(Box<dyn Read + Send>),
+}
+
+enum Source {
+    Unopened(Box<dyn Read + Send>),
+    Open(Receiver<Vec<u8>>),
+    Closed,
+}
+
+/// Text to look for in the output.
+struct Pattern {
+    text: String,
+    is_failure: bool,
+}
+
+/// The two ends of the console.
+pub struct Console {
+    source: Source,
+    unread: VecDeque<u8>,
+    /// The firmware could have taken a byte, but none had come.
+    starved: bool,
+    output: BufWriter<Box<dyn Write + Send>>,
+    pub(crate) output_error: Option<io::Error>,
+    patterns: Vec<Pattern>,
+    /// The end of the output, for the patterns.
+    tail: Vec<u8>,
+    found: Option<usize>,
+    /// The output that the journal has not taken yet.
+    pub(crate) fresh: Vec<u8>,
+}
+
+fn read_in_background(mut reader: Box<dyn Read + Send>) -> Receiver<Vec<u8>> {
+    let (sender, receiver) = bounded(2);
+    std::thread::spawn(move || {
+        let mut chunk = vec![0; CHUNK_BYTES];
+        loop {
+            match reader.read(&mut chunk) {
+                Ok(count @ 1..) if sender.send(chunk[..count].to_vec()).is_ok() => {}
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                _ => return,
+            }
+        }
+    });
+    receiver
+}
+
+impl Console {
+    /// A console that reads `input` and writes to `output`.
+    pub fn new(input: Input, output: Box<dyn Write + Send>) -> Self {
+        let (source, unread) = match input {
+            Input::Bytes(bytes) => (Source::Closed, bytes.into()),
+            Input::Stream(reader) => (Source::Unopened(reader), VecDeque::new()),
+        };
+        Self {
+            source,
+            unread,
+            starved: false,
+            output: BufWriter::new(output),
+            output_error: None,
+            patterns: Vec::new(),
+            tail: Vec::new(),
+            found: None,
+            fresh: Vec::new(),
+        }
+    }
+
+    /// Waits for input, for `patience` at most. Gives `true` if there is some, or none can come.
+    pub(crate) fn wait(&mut self, patience: Duration) -> bool {
+        if !self.unread.is_empty() {
+            return true;
+        }
+        if !patience.is_zero() {
+            self.flush();
+        }
+        let receiver = match std::mem::replace(&mut self.source, Source::Closed) {
+            Source::Unopened(reader) => read_in_background(reader),
+            Source::Open(receiver) => receiver,
+            Source::Closed => return true,
+        };
+        match receiver.recv_timeout(patience) {
+            Ok(chunk) => self.unread.extend(chunk),
+            Err(RecvTimeoutError::Disconnected) => return true,
+            Err(RecvTimeoutError::Timeout) => {}
+        }
+        self.source = Source::Open(receiver);
+        !self.unread.is_empty()
+    }
+
+    /// The next byte of input, if it has come.
+    pub(crate) fn take(&mut self) -> Option<u8> {
+        self.starved = !self.wait(if self.starved { Duration::ZERO } else { PIPE_PATIENCE });
+        self.unread.pop_front()
+    }
+
+    /// Whether the firmware wants input that may yet come.
+    pub(crate) fn is_starved(&self) -> bool {
+        self.starved
+    }
+
+    /// Gives `true`, once, when the input that the firmware wanted has come or ended.
+    pub(crate) fn is_fed(&mut self) -> bool {
+        let fed = self.starved && self.wait(Duration::ZERO);
+        self.starved &= !fed;
+        fed
+    }
+
+    pub(crate) fn write(&mut self, bytes: &[u8]) {
+        self.fresh.extend(bytes);
+        if let Err(error) = self.output.write_all(bytes) {
+            self.output_error.get_or_insert(error);
+        }
+        let Some(longest) = self.patterns.iter().map(|pattern| pattern.text.len()).max() else {
+            return;
+        };
+        for &byte in bytes {
+            self.tail.push(byte);
+            let ends_tail = |pattern: &Pattern| self.tail.ends_with(pattern.text.as_bytes());
+            self.found = self.found.or_else(|| self.patterns.iter().position(ends_tail));
+        }
+        self.tail.drain(..self.tail.len().saturating_sub(longest));
+    }
+
+    pub(crate) fn flush(&mut self) {
+        if let Err(error) = self.output.flush() {
+            self.output_error.get_or_insert(error);
+        }
+    }
+
+    pub(crate) fn look_for(&mut self, text: &str, is_failure: bool) {
+        self.patterns.push(Pattern { text: text.to_owned(), is_failure });
+    }
+
+    /// The first text to appear of those looked for, and whether it is a failure.
+    pub(crate) fn found(&self) -> Option<(&str, bool)> {
+        self.found
+            .map(|index| (self.patterns[index].text.as_str(), self.patterns[index].is_failure))
+    }
+}

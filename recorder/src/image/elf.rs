@@ -1,0 +1,125 @@
+//! ELF files, loaded by load address as a flash programmer would.
+
+use object::read::elf::{ElfFile32, FileHeader, ProgramHeader, SectionHeader};
+use object::{Architecture, LittleEndian, Object, ObjectKind, ObjectSection, elf};
+use thumbback_formats::{Address, CoreModel};
+
+use super::{Contents, Piece};
+
+type File<'a> = ElfFile32<'a, LittleEndian>;
+
+/// Sections that start with the vector table, by the names that start-up code gives them.
+const VECTOR_SECTIONS: [&str; 5] =
+    [".isr_vector", ".vector_table", ".vectors", ".intvec", ".interrupts"];
+
+fn damaged(error: impl std::fmt::Display) -> String {
+    format!("the ELF file is cut off or damaged ({error}); build or copy it again")
+}
+
+pub(super) fn parse(bytes: &[u8]) -> Result<Contents, String> {
+    let any = object::File::parse(bytes).map_err(damaged)?;
+    if any.architecture() != Architecture::Arm || !any.is_little_endian() {
+        let order = if any.is_little_endian() { "" } else { "big-endian " };
+        let architecture = any.architecture();
+        return Err(format!(
+            "it is built for {order}{architecture:?}; build it for a little-endian Cortex-M"
+        ));
+    }
+    if any.kind() != ObjectKind::Executable {
+        return Err("it is an object file or a library; link it into a firmware first".into());
+    }
+    let file = File::parse(bytes).map_err(damaged)?;
+    let pieces = pieces(&file)?;
+    if pieces.is_empty() {
+        return Err("it holds no code or data; give the firmware, not a file of its symbols".into());
+    }
+    let vectors = VECTOR_SECTIONS
+        .iter()
+        .find_map(|name| Some(file.section_by_name(name)?.address() as Address));
+    Ok(Contents { pieces, core: core(&file)?, vectors })
+}
+
+/// Goes by sections where there are any, since a segment may start with the file's own headers.
+fn pieces(file: &File) -> Result<Vec<Piece>, String> {
+    let stored = |section: &&elf::SectionHeader32<_>| {
+        section.sh_flags(LittleEndian).contains(elf::SHF_ALLOC)
+            && section.sh_type(LittleEndian) != elf::SHT_NOBITS
+    };
+    let sections: Vec<_> = file.elf_section_table().iter().filter(stored).collect();
+    let mut pieces = Vec::new();
+    for segment in file
+        .elf_program_headers()
+        .iter()
+        .filter(|segment| segment.p_type(LittleEndian) == elf::PT_LOAD)
+    {
+        let data = segment
+            .data(LittleEndian, file.data())
+            .map_err(|()| damaged("a segment lies past its end"))?;
+        let within = |section: &&elf::SectionHeader32<_>| {
+            let start = section
+                .sh_offset(LittleEndian)
+                .checked_sub(segment.p_offset(LittleEndian))? as usize;
+            Some(start..start + section.sh_size(LittleEndian) as usize)
+                .filter(|range| range.end <= data.len())
+        };
+        let whole = file.elf_section_table().is_empty().then_some(0..data.len());
+        for range in
+            sections.iter().filter_map(within).chain(whole).filter(|range| !range.is_empty())
+        {
+            let start = segment.p_paddr(LittleEndian).wrapping_add(range.start as u32);
+            pieces.push(Piece { start, bytes: data[range].to_vec() });
+        }
+    }
+    Ok(pieces)
+}
+
+/// Tags of the build attributes, from the addenda to Arm's ABI.
+const CPU_ARCH: u64 = 6;
+const CPU_PROFILE: u64 = 7;
+const FP_ARCH: u64 = 10;
+
+fn core(file: &File) -> Result<Option<CoreModel>, String> {
+    let attributes = attributes(file).unwrap_or_default();
+    let value = |tag| attributes.iter().find(|&&(own, _)| own == tag).map(|&(_, value)| value);
+    let is_application = matches!(value(CPU_PROFILE).map(|letter| letter as u8), Some(b'A' | b'R'));
+    Ok(match (value(CPU_ARCH), value(FP_ARCH)) {
+        (None, _) => None,
+        _ if is_application => {
+            return Err("it is built for a Cortex-A or R; build it with -mcpu=cortex-m…".into());
+        }
+        (Some(11 | 12), _) => Some(CoreModel::M0),
+        (Some(10), _) => Some(CoreModel::M3),
+        (Some(13), Some(7..)) => Some(CoreModel::M7),
+        (Some(13), _) => Some(CoreModel::M4F),
+        (Some(14..), _) => {
+            return Err("it is built for Armv8-M; build it for a Cortex-M0, M3, M4 or M7".into());
+        }
+        _ => {
+            return Err(
+                "it is built for a classic Arm core; build it with -mcpu=cortex-m… -mthumb".into()
+            );
+        }
+    })
+}
+
+/// The build attributes whose values are numbers.
+fn attributes(file: &File) -> Option<Vec<(u64, u64)>> {
+    let data = file.section_by_name(".ARM.attributes")?.data().ok()?;
+    let section = object::read::elf::AttributesSection::<elf::FileHeader32<_>>::new(
+        file.elf_header().endian().ok()?,
+        data,
+    );
+    let mut subsections = section.ok()?.subsections().ok()?;
+    let public = std::iter::from_fn(|| subsections.next().ok()?)
+        .find(|subsection| subsection.vendor() == b"aeabi")?;
+    let mut reader = public.subsubsections().next().ok()??.attributes();
+    let mut numbers = Vec::new();
+    // Tags rise, and none that is needed comes after these.
+    while let Some(tag @ ..=FP_ARCH) = reader.read_tag().ok()? {
+        match tag {
+            4 | 5 => drop(reader.read_string().ok()?),
+            _ => numbers.push((tag, reader.read_integer().ok()?)),
+        }
+    }
+    Some(numbers)
+}

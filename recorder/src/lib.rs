@@ -1,0 +1,31 @@
+//! The world around the core, and the loop that records a run. Internal to thumbback.
+//!
+//! A [`Setup`] is a firmware on a [`Board`]. A [`Machine`] runs it: the core's accesses go to the
+//! system registers and the board's peripherals, which say when they next need attention, and
+//! between runs of the core the machine takes the exceptions that are due. All that the core
+//! cannot predict goes to the recording.
+
+mod board;
+mod console;
+mod countdown;
+mod devices;
+mod error;
+mod image;
+mod journal;
+mod machine;
+mod peripherals;
+mod semihosting;
+mod setup;
+mod system;
+mod text;
+mod world;
+
+pub use board::Board;
+pub use console::{Console, Input};
+pub use error::InputError;
+pub use machine::{GRACE_STEPS, Machine, Observer, Options, Outcome};
+pub use setup::{Setup, Sources};
+pub use text::parse_size;
+
+/// Firmware time: cycles of the core's clock since the first reset, with those slept.
+type Cycle = u64;

@@ -1,0 +1,134 @@
+//! Deciding which exceptions the core takes, and what becomes of faults.
+
+use thumbback_formats::{CrashKind, Entry, EventKind, Fault, FaultCause, Stacking, exception};
+
+use super::{Ending, Flow, Machine, Wait};
+use crate::system::{ccr, scr};
+
+impl Machine {
+    /// Enters the most urgent pending exception if it can preempt. Gives `true` if it did.
+    pub(super) fn take_exception(&mut self) -> Result<bool, Ending> {
+        let nvic = &self.world.system.nvic;
+        let pending = nvic.has_pending().then(|| nvic.most_urgent()).flatten();
+        let preempts = pending.is_some_and(|number| {
+            nvic.would_preempt(number, nvic.execution_priority(self.cpu.registers()))
+        });
+        self.cpu.stop_after_unmasking(pending.is_some() && !preempts);
+        if preempts {
+            self.enter_most_urgent()?;
+        }
+        Ok(preempts)
+    }
+
+    fn enter_most_urgent(&mut self) -> Flow {
+        let align_stack = self.world.system.scb.ccr & ccr::ALIGN_STACK != 0;
+        if self.stacking == Stacking::Push
+            && let Some(cause) = self.cpu.stacking_fault(align_stack)
+            && !self.pend_fault(cause)?
+        {
+            return Ok(());
+        }
+        let mut number = self.world.system.nvic.most_urgent().unwrap_or(exception::HARD_FAULT);
+        let handler = loop {
+            let vector = self.world.system.scb.vectors.wrapping_add(4 * u32::from(number));
+            match self.cpu.peek_word(vector) {
+                Some(handler) => break handler,
+                None if number <= exception::HARD_FAULT => {
+                    return self.lock_up(FaultCause::VectorTable(vector));
+                }
+                None if self.pend_fault(FaultCause::VectorTable(vector))? => {
+                    number = exception::HARD_FAULT
+                }
+                None => return Ok(()),
+            }
+        };
+        let entry = Entry { number, handler, stacking: self.stacking, align_stack };
+        self.world.journal.event(self.cpu.step(), EventKind::Exception(entry));
+        self.world.system.nvic.activate(number);
+        self.cpu.enter(entry);
+        (self.sleep, self.event, self.stacking) = (None, true, Stacking::Push);
+        self.idle.disturb();
+        Ok(())
+    }
+
+    /// Raises a fault and enters its handler, with no key frame between the two.
+    pub(super) fn raise(&mut self, cause: FaultCause) -> Flow {
+        if self.pend_fault(cause)? { self.enter_most_urgent() } else { Ok(()) }
+    }
+
+    /// Gives `false` if the core locks up instead.
+    fn pend_fault(&mut self, cause: FaultCause) -> Result<bool, Ending> {
+        let system = &mut self.world.system;
+        let mut priority = system.nvic.execution_priority(self.cpu.registers());
+        if self.stacking == Stacking::Kept && system.nvic.current != exception::NMI {
+            // A return clears FAULTMASK before anything can go wrong with it.
+            priority = system.nvic.execution_priority(&thumbback_formats::Registers {
+                faultmask: 0,
+                ..*self.cpu.registers()
+            });
+        }
+        let mut number = system.scb.note_fault(cause);
+        if !system.nvic.would_preempt(number, priority) {
+            system.scb.note_escalation();
+            number = exception::HARD_FAULT;
+        }
+        if !system.nvic.would_preempt(number, priority) {
+            return self.lock_up(cause).map(|()| false);
+        }
+        system.nvic.pend(number);
+        let fault = Fault { cause, exception: Some(number) };
+        self.world.journal.event(self.cpu.step(), EventKind::Fault(fault));
+        self.note_trouble(CrashKind::Fault(fault), Some(number));
+        Ok(true)
+    }
+
+    fn lock_up(&mut self, cause: FaultCause) -> Flow {
+        let fault = Fault { cause, exception: None };
+        self.world.journal.event(self.cpu.step(), EventKind::Fault(fault));
+        if !self.watchdog_is_running() {
+            return Err(self.crash(CrashKind::Fault(fault)));
+        }
+        self.sleep = Some(Wait::Reset);
+        Ok(())
+    }
+
+    pub(super) fn call_supervisor(&mut self) {
+        let nvic = &mut self.world.system.nvic;
+        if nvic.would_preempt(exception::SVCALL, nvic.execution_priority(self.cpu.registers())) {
+            nvic.pend(exception::SVCALL);
+        } else {
+            self.late_fault = Some(FaultCause::MaskedSvc);
+        }
+    }
+
+    pub(super) fn return_from_exception(&mut self, exc_return: u32) {
+        let system = &mut self.world.system;
+        let number = self.cpu.registers().exception();
+        let was_active = system.nvic.active.has(number);
+        system.nvic.deactivate(number);
+        let may_reach_thread = system.nvic.active.iter().next().is_none()
+            || system.scb.ccr & ccr::NON_BASE_THREAD != 0;
+        let checked = match self.cpu.check_return(exc_return) {
+            Ok(to_thread) if !was_active || to_thread && !may_reach_thread => {
+                Err(FaultCause::InvalidReturn(exc_return))
+            }
+            checked => checked,
+        };
+        self.event = true;
+        match checked {
+            Ok(to_thread) => {
+                self.cpu.leave(exc_return);
+                system.nvic.current = self.cpu.registers().exception();
+                self.stacking = Stacking::TailChain;
+                self.trouble.take_if(|trouble| trouble.handler == Some(number));
+                if to_thread && system.scb.scr & scr::SLEEP_ON_EXIT != 0 {
+                    self.sleep = Some(Wait::Interrupt);
+                }
+            }
+            Err(cause) => {
+                self.world.journal.event(self.cpu.step() - 1, EventKind::RefusedReturn);
+                (self.late_fault, self.stacking) = (Some(cause), Stacking::Kept);
+            }
+        }
+    }
+}

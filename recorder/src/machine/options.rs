@@ -1,0 +1,106 @@
+//! What a run is told, and what it tells.
+
+use std::io;
+use std::path::PathBuf;
+
+use thumbback_formats::{Address, EndReason, Step};
+use thumbback_symbols::{NameError, Symbols};
+
+/// The steps that a fault handler has to return in, and a panic or assert to print its message.
+pub const GRACE_STEPS: Step = 1_000_000;
+
+/// Functions that print why the firmware gives up, and never return.
+const REPORTING_SYMBOLS: [&str; 13] = [
+    "__assert_func",
+    "__assert_fail",
+    "__aeabi_assert",
+    "__stack_chk_fail",
+    "assert_failed",
+    "vAssertCalled",
+    "vApplicationStackOverflowHook",
+    "rust_begin_unwind",
+    "__rustc::rust_begin_unwind",
+    "_defmt_panic",
+    "z_fatal_error",
+    "app_error_fault_handler",
+    "panic",
+];
+
+/// A function that the firmware must not reach.
+#[derive(Clone)]
+pub(super) struct Failure {
+    pub(super) address: Address,
+    pub(super) name: String,
+    /// Whether it gets [`GRACE_STEPS`] to print its message.
+    pub(super) reports: bool,
+}
+
+/// How to run a firmware. Times are in nanoseconds.
+#[derive(Clone, Default)]
+pub struct Options {
+    /// Stop at this step.
+    pub max_steps: Option<Step>,
+    /// Stop at this firmware time.
+    pub max_time: Option<u64>,
+    /// Stop when the console shows any of these.
+    pub until_output: Vec<String>,
+    /// Crash when the console shows any of these.
+    pub fail_on_output: Vec<String>,
+    /// Count going idle as a crash.
+    pub fail_on_idle: bool,
+    /// Count reaching `max_steps` or `max_time` as a crash.
+    pub fail_on_limit: bool,
+    /// The steps between key frames, instead of a distance that follows the cost of replay.
+    pub key_frame_every: Option<Step>,
+    /// The firmware time of a step, instead of one cycle.
+    pub step_time: Option<u64>,
+    /// The folder that semihosting may reach.
+    pub files: Option<PathBuf>,
+    pub(super) failures: Vec<Failure>,
+}
+
+impl Options {
+    /// Counts reaching the function that `name` stands for as a crash.
+    pub fn fail_at(&mut self, symbols: &Symbols, name: &str) -> Result<(), NameError> {
+        let function = symbols.function(name)?;
+        let entries =
+            function.entries.iter().map(|&(address, _)| address).chain(function.inlined_entries);
+        self.failures.extend(entries.map(|address| Failure {
+            address,
+            name: function.name.clone(),
+            reports: false,
+        }));
+        Ok(())
+    }
+
+    /// Counts the usual panic, assert and abort functions as crashes.
+    pub fn fail_at_usual_symbols(&mut self, symbols: &Symbols) {
+        for name in REPORTING_SYMBOLS.into_iter().chain(["abort"]) {
+            let failure =
+                |address| Failure { address, name: name.to_owned(), reports: name != "abort" };
+            self.failures.extend(symbols.entries_of(name).map(failure));
+        }
+    }
+}
+
+/// Whoever waits for a run.
+pub trait Observer {
+    /// Called many times a second. Gives `false` to end the run.
+    fn goes_on(&mut self, step: Step) -> bool;
+}
+
+/// How a run went.
+pub struct Outcome {
+    /// Why it ended.
+    pub reason: EndReason,
+    /// Its steps.
+    pub steps: Step,
+    /// Its firmware time.
+    pub nanoseconds: u64,
+    /// The bytes of its recording.
+    pub size: u64,
+    /// A file that the firmware could not open, since no folder was named.
+    pub refused_file: Option<String>,
+    /// Why the console's output could not be written, which ends a run.
+    pub console_error: Option<io::Error>,
+}

@@ -1,0 +1,156 @@
+//! The core's own peripherals, after chapter B3 of the Armv7-M Architecture Reference Manual.
+
+mod nvic;
+mod scb;
+mod systick;
+mod trace;
+
+pub(crate) use nvic::Nvic;
+pub(crate) use scb::{Scb, ccr, scr};
+use systick::SysTick;
+use thumbback_formats::{Address, Span, exception};
+use trace::Trace;
+
+use crate::peripherals::{Io, Write};
+use crate::{Cycle, Setup};
+
+/// The private peripheral bus.
+pub(crate) const REGION: Span = Span::new(0xE000_0000, 0x10_0000);
+/// The system control space.
+const SCS: Address = 0xE000_E000;
+const ICTR: Address = SCS + 0x004;
+const STIR: Address = SCS + 0xF00;
+const DEMCR: Address = REGION.start + trace::DEMCR;
+const ITM_PORTS: Span = Span::new(REGION.start, 0x80);
+
+/// The names of the registers, as CMSIS has them.
+pub(crate) fn register_names() -> impl Iterator<Item = (String, Span)> {
+    let units = [
+        ("NVIC.", SCS, nvic::REGISTERS),
+        ("SysTick.", SCS, systick::REGISTERS),
+        ("SCB.", SCS, scb::REGISTERS),
+        ("", REGION.start, trace::REGISTERS),
+    ];
+    units.into_iter().flat_map(|(unit, base, registers)| {
+        registers
+            .iter()
+            .map(move |(name, offset)| (format!("{unit}{name}"), Span::new(base + offset, 4)))
+    })
+}
+
+/// The unit that an address belongs to.
+enum Unit {
+    SysTick,
+    Nvic,
+    Scb,
+    Trace,
+    Other,
+}
+
+fn unit(address: Address) -> Unit {
+    match address.wrapping_sub(SCS) {
+        _ if address == DEMCR || address < SCS => Unit::Trace,
+        0x010..0x020 => Unit::SysTick,
+        0x100..0x5F0 => Unit::Nvic,
+        0xD00..0xD90 | 0xF34..0xF48 => Unit::Scb,
+        _ => Unit::Other,
+    }
+}
+
+pub(crate) struct System {
+    pub(crate) nvic: Nvic,
+    pub(crate) scb: Scb,
+    pub(crate) systick: SysTick,
+    trace: Trace,
+    /// Whether a running counter has been read since this was last cleared.
+    pub(crate) counter_was_read: bool,
+}
+
+impl System {
+    pub(crate) fn new(setup: &Setup) -> Self {
+        let board = &setup.board;
+        Self {
+            nvic: Nvic::new(board.interrupts, board.priority_bits),
+            scb: Scb::new(board.core, setup.vectors),
+            systick: SysTick::new(board.clock, board.systick_clock),
+            trace: Trace::new(),
+            counter_was_read: false,
+        }
+    }
+
+    pub(crate) fn advance(&mut self, now: Cycle) {
+        self.trace.advance(now);
+        if self.systick.advance(now) {
+            self.nvic.pend(exception::SYSTICK);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn next_event(&self) -> Option<Cycle> {
+        self.systick.next_event()
+    }
+
+    /// Reads the word at `address`, or does `write` to it. Gives `None` for a bus error.
+    pub(crate) fn access(
+        &mut self,
+        address: Address,
+        write: Option<Write>,
+        privileged: bool,
+        io: &mut Io,
+    ) -> Option<u32> {
+        let is_open = ITM_PORTS.contains(address)
+            || address == STIR && self.scb.ccr & ccr::USER_SETS_PENDING != 0;
+        if !privileged && !is_open {
+            return None;
+        }
+        self.advance(io.now);
+        let Some(write) = write else { return Some(self.read(address)) };
+        match unit(address) {
+            Unit::SysTick => self.systick.write(address - SCS, write, io.now),
+            Unit::Nvic => self.nvic.write(address - SCS, write),
+            Unit::Scb => self.scb.write(address - SCS, write, &mut self.nvic, io),
+            Unit::Trace => self.trace.write(address - REGION.start, write, io),
+            Unit::Other if address == STIR => {
+                self.nvic.pend(exception::IRQ0 + (write.value & 0x1FF) as u16)
+            }
+            Unit::Other => {}
+        }
+        Some(write.value)
+    }
+
+    fn read(&mut self, address: Address) -> u32 {
+        match unit(address) {
+            Unit::SysTick => {
+                self.counter_was_read |= self.systick.is_counting();
+                return self.systick.read(address - SCS);
+            }
+            Unit::Trace => self.counter_was_read |= self.trace.is_counting(),
+            // A loop may poll for an interrupt to become pending.
+            Unit::Nvic | Unit::Scb => self.counter_was_read = true,
+            Unit::Other => {}
+        }
+        self.peek(address)
+    }
+
+    fn peek(&self, address: Address) -> u32 {
+        match unit(address) {
+            Unit::SysTick => self.systick.peek(address - SCS),
+            Unit::Nvic => self.nvic.peek(address - SCS),
+            Unit::Scb => self.scb.peek(address - SCS, &self.nvic),
+            Unit::Trace => self.trace.peek(address - REGION.start),
+            Unit::Other if address == ICTR => u32::from(self.nvic.interrupts() - 1) / 32,
+            Unit::Other => 0,
+        }
+    }
+
+    /// Every named register, for a snapshot.
+    pub(crate) fn peek_all(&self) -> impl Iterator<Item = (Address, u32)> {
+        let in_scs = [nvic::REGISTERS, systick::REGISTERS, scb::REGISTERS]
+            .into_iter()
+            .flatten()
+            .map(|(_, offset)| SCS + offset);
+        let addresses =
+            in_scs.chain(trace::REGISTERS.iter().map(|(_, offset)| REGION.start + offset));
+        addresses.map(|address| (address, self.peek(address)))
+    }
+}

@@ -1,0 +1,76 @@
+//! What a place held.
+
+use std::fmt::{self, Write};
+
+use serde::Serialize;
+use thumbback_formats::{Address, Step};
+
+use crate::cursor::Cursor;
+use crate::error::Result;
+
+/// Longer runs of bytes without a type print as a table.
+const ROW_BYTES: usize = 16;
+
+/// The answer to `mem`.
+#[derive(Serialize)]
+pub struct MemAnswer {
+    address: Address,
+    time: Step,
+    bytes: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    value: Option<u64>,
+    source: &'static str,
+    text: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    seen_at: Option<Step>,
+    #[serde(skip)]
+    name: String,
+    #[serde(skip)]
+    is_table: bool,
+}
+
+impl Cursor {
+    /// What the place that `text` names held at `time`.
+    pub fn ask_mem(&mut self, text: &str, len: Option<u64>, time: Step) -> Result<MemAnswer> {
+        let (run, place) = (self.run.clone(), self.place(text, len, time)?);
+        let memory = self.memory_at(place.span, time)?;
+        let mut bytes = String::with_capacity(2 * memory.bytes.len());
+        for byte in &memory.bytes {
+            let _ = match byte {
+                Some(byte) => write!(bytes, "{byte:02x}"),
+                None => write!(bytes, "??"),
+            };
+        }
+        Ok(MemAnswer {
+            address: place.span.start,
+            time,
+            bytes,
+            value: place.value(&memory.bytes),
+            source: memory.source.name(),
+            text: run.symbols()?.show(place, &memory.bytes, &mut |span| {
+                self.bytes_at(span, time).unwrap_or_default()
+            }),
+            seen_at: memory.seen_at,
+            name: text.trim().to_owned(),
+            is_table: place.of.is_none() && memory.bytes.len() > ROW_BYTES,
+        })
+    }
+}
+
+impl fmt::Display for MemAnswer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.is_table {
+            write!(f, "{} = {}  ", self.name, self.text)?;
+        }
+        write!(f, "({:#010x} at step {}, source: {}", self.address, self.time, self.source)?;
+        self.seen_at.iter().try_for_each(|step| write!(f, ", last seen at step {step}"))?;
+        f.write_str(")")?;
+        for (index, pair) in self.bytes.as_bytes().chunks(2).enumerate().filter(|_| self.is_table) {
+            if index % ROW_BYTES == 0 {
+                write!(f, "\n{:#010x} ", self.address + index as u32)?;
+            }
+            write!(f, " {}", pair.escape_ascii())?;
+        }
+        Ok(())
+    }
+}

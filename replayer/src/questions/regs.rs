@@ -1,0 +1,69 @@
+//! What the registers held.
+
+use std::fmt;
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+use thumbback_formats::{Step, exception};
+
+use super::Site;
+use crate::cursor::Cursor;
+use crate::error::Result;
+
+const COLUMNS: usize = 4;
+
+/// The answer to `regs`.
+pub struct RegsAnswer {
+    time: Step,
+    values: Vec<(String, u32)>,
+    exception: u16,
+    site: Site,
+}
+
+impl Cursor {
+    /// The registers at `time`.
+    pub fn ask_regs(&mut self, time: Step) -> Result<RegsAnswer> {
+        let (core, fp) = self.registers_at(time)?;
+        let mut values: Vec<_> =
+            (0..).zip(core.r).map(|(number, value)| (format!("r{number}"), value)).collect();
+        let special = [
+            ("sp", core.sp()),
+            ("lr", core.lr),
+            ("pc", core.pc),
+            ("xpsr", core.xpsr),
+            ("msp", core.msp),
+            ("psp", core.psp),
+            ("primask", core.primask),
+            ("basepri", core.basepri),
+            ("faultmask", core.faultmask),
+            ("control", core.control),
+        ];
+        values.extend(special.map(|(name, value)| (name.to_owned(), value)));
+        if self.run.header().cores[0].has_fpu() {
+            values.push(("fpscr".into(), fp.fpscr));
+            values.extend((0..).zip(fp.s).map(|(number, value)| (format!("s{number}"), value)));
+        }
+        Ok(RegsAnswer { time, values, exception: core.exception(), site: self.run.site(core.pc)? })
+    }
+}
+
+impl Serialize for RegsAnswer {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("time", &self.time)?;
+        self.values.iter().try_for_each(|(name, value)| map.serialize_entry(name, value))?;
+        map.end()
+    }
+}
+
+impl fmt::Display for RegsAnswer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "step {}: {}", self.time, self.site)?;
+        if self.exception != 0 {
+            write!(f, ", handling {}", exception::name(self.exception))?;
+        }
+        for (index, (name, value)) in self.values.iter().enumerate() {
+            write!(f, "{}{name:>9} {value:#010x}", if index % COLUMNS == 0 { "\n" } else { " " })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,327 @@
+//! One emulator that follows a recording.
+
+use std::sync::Arc;
+
+use thumbback_cpu::{Bus, Cpu, OnBreakpoint, Stop, Watches};
+use thumbback_formats::{
+    Address, CoreStreams, Entry, Event, EventKind, FpRegisters, MemoryImage, Predictor, ReadCursor,
+    Registers, Segment, SegmentNumber, Span, Step, state_hash,
+};
+
+use crate::error::{Error, Result, from_display};
+use crate::run::Run;
+
+/// A place in a segment's streams.
+#[derive(Clone, Default)]
+struct Position {
+    number: SegmentNumber,
+    reads: ReadCursor,
+    /// The first event that has not been replayed.
+    event: usize,
+    predictor: Predictor,
+}
+
+/// A key frame that is made by replay, at any step.
+#[derive(Clone)]
+pub(crate) struct Checkpoint {
+    pub(crate) step: Step,
+    registers: (Registers, FpRegisters),
+    pub(crate) memory: MemoryImage,
+    position: Position,
+}
+
+/// What [`Replay::advance`] came to.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Progress {
+    Ran,
+    Breakpoint,
+    /// The last step returned from `exception`, to the PC that lay at `slot`.
+    Returned {
+        exception: u16,
+        slot: Address,
+    },
+}
+
+/// The recording as the core's bus.
+struct Devices {
+    segment: Arc<Segment>,
+    position: Position,
+    /// The address of a bus error that is being replayed.
+    refused: Option<Address>,
+}
+
+impl Bus for Devices {
+    fn access(
+        &mut self,
+        step: Step,
+        span: Span,
+        stored: Option<u32>,
+        _privileged: bool,
+    ) -> Option<u32> {
+        let Position { reads, predictor, .. } = &mut self.position;
+        match stored {
+            _ if self.refused == Some(span.start) => None,
+            Some(value) => {
+                predictor.write(step, span, value);
+                stored
+            }
+            None => reads.read(&self.segment.cores[0].reads, predictor, step, span),
+        }
+    }
+
+    fn last_seen(&self, span: Span) -> Option<u32> {
+        let (shift, mask) = (span.start % 4 * 8, u32::MAX >> (32 - 8 * span.len));
+        let seen = self.position.predictor.seen(span.start)?;
+        (seen.known >> shift & mask == mask).then_some(seen.value >> shift & mask)
+    }
+}
+
+pub(crate) struct Replay {
+    pub(crate) cpu: Cpu,
+    devices: Devices,
+    /// Whether the core is at a true moment of the run: not before a load, nor after an error.
+    is_valid: bool,
+}
+
+/// Whether a replay has anything to do for the event.
+fn acts(event: &Event) -> bool {
+    !matches!(event.kind, EventKind::Sleep(_) | EventKind::Console(_))
+}
+
+impl Replay {
+    pub(crate) fn new(run: &Run) -> Result<Self> {
+        let header = run.header();
+        let cpu = Cpu::new(header.cores[0], &header.memory).map_err(from_display)?;
+        let segment =
+            Arc::new(Segment { cores: vec![CoreStreams::default()], ..Segment::default() });
+        Ok(Self {
+            cpu,
+            devices: Devices { segment, position: Position::default(), refused: None },
+            is_valid: false,
+        })
+    }
+
+    /// The time that the core is at, if any.
+    pub(crate) fn time(&self) -> Option<Step> {
+        self.is_valid.then(|| self.cpu.step())
+    }
+
+    pub(crate) fn predictor(&self) -> &Predictor {
+        &self.devices.position.predictor
+    }
+
+    /// Goes to the start of a segment.
+    pub(crate) fn load(&mut self, run: &Run, number: SegmentNumber) -> Result<()> {
+        let state = run.state(number)?;
+        let position =
+            Position { number, predictor: state.predictor.clone(), ..Position::default() };
+        self.restore(
+            run,
+            Checkpoint {
+                step: state.step,
+                registers: state.cores[0],
+                memory: state.memory.clone(),
+                position,
+            },
+        )
+    }
+
+    pub(crate) fn checkpoint(&mut self) -> Checkpoint {
+        Checkpoint {
+            step: self.cpu.step(),
+            registers: (*self.cpu.registers(), self.cpu.fp_registers()),
+            memory: self.cpu.memory().clone(),
+            position: self.devices.position.clone(),
+        }
+    }
+
+    pub(crate) fn restore(&mut self, run: &Run, checkpoint: Checkpoint) -> Result<()> {
+        self.devices.segment = run.segment(checkpoint.position.number)?;
+        self.devices.position = checkpoint.position;
+        self.cpu.restore(checkpoint.step, &checkpoint.registers, &checkpoint.memory);
+        self.is_valid = true;
+        Ok(())
+    }
+
+    /// Takes away all breakpoints and watches, and what they have logged.
+    pub(crate) fn stop_looking(&mut self) {
+        self.cpu.set_breakpoints([], OnBreakpoint::Log);
+        self.cpu.set_watches(&Watches::default(), &Watches::default());
+        let _ = (self.cpu.take_hits(), self.cpu.take_accesses(), self.cpu.take_words());
+    }
+
+    fn next_event(&mut self) -> Option<&Event> {
+        let Devices { segment, position, .. } = &mut self.devices;
+        let events = &segment.cores[0].events;
+        while events.get(position.event).is_some_and(|event| !acts(event)) {
+            position.event += 1;
+        }
+        events.get(position.event)
+    }
+
+    /// The exception that the next call of [`Self::advance`] enters, if it does.
+    pub(crate) fn next_entry(&mut self, run: &Run) -> Result<Option<Entry>> {
+        self.roll_over(run)?;
+        let step = self.cpu.step();
+        Ok(match self.next_event() {
+            Some(&Event { step: at, kind: EventKind::Exception(entry) }) if at == step => {
+                Some(entry)
+            }
+            _ => None,
+        })
+    }
+
+    /// Runs to `target`, past any breakpoints.
+    pub(crate) fn run_to(&mut self, run: &Run, target: Step) -> Result<()> {
+        while self.cpu.step() < target {
+            self.advance(run, target)?;
+        }
+        Ok(())
+    }
+
+    /// Replays one event, or instructions up to the next event or `target`.
+    pub(crate) fn advance(&mut self, run: &Run, target: Step) -> Result<Progress> {
+        self.roll_over(run)?;
+        let progress = self.advance_in_segment(target.min(self.devices.segment.last));
+        let progress = progress.map_err(|cause| self.diverged(run, &cause))?;
+        // Events that take no step may still lie at the very end.
+        if self.cpu.step() == self.devices.segment.last && self.next_event().is_none() {
+            self.check_end(run)?;
+        }
+        Ok(progress)
+    }
+
+    /// Replays all of a segment.
+    pub(crate) fn verify(&mut self, run: &Run, number: SegmentNumber) -> Result<()> {
+        self.load(run, number)?;
+        let last = self.devices.segment.last;
+        while self.cpu.step() < last || self.next_event().is_some() {
+            self.advance_in_segment(last).map_err(|cause| self.diverged(run, &cause))?;
+        }
+        self.check_end(run)
+    }
+
+    fn roll_over(&mut self, run: &Run) -> Result<()> {
+        while self.cpu.step() == self.devices.segment.last
+            && self.devices.position.number + 1 < run.segment_count()
+        {
+            self.devices.segment = run.segment(self.devices.position.number + 1)?;
+            let position = &mut self.devices.position;
+            (position.number, position.reads, position.event) =
+                (position.number + 1, ReadCursor::default(), 0);
+            // Else each checkpoint would look at every page that was ever written.
+            self.cpu.take_touched();
+        }
+        Ok(())
+    }
+
+    fn check_end(&mut self, run: &Run) -> Result<()> {
+        let (step, registers) = (self.cpu.step(), (*self.cpu.registers(), self.cpu.fp_registers()));
+        let Devices { segment, position, .. } = &self.devices;
+        if state_hash(step, &[registers], self.cpu.memory()) != segment.last_hash {
+            return Err(self.diverged(run, "its state does not match the key frame's hash"));
+        }
+        if !position.reads.is_at_end(&segment.cores[0].reads) {
+            return Err(self.diverged(run, "device reads are left over"));
+        }
+        Ok(())
+    }
+
+    fn diverged(&mut self, run: &Run, cause: &str) -> Error {
+        self.is_valid = false;
+        let Devices { segment, position, .. } = &self.devices;
+        Error(format!(
+            "{}: the replay of segment {} (steps {} to {}) departs from the recording at step {}: {cause}; \
+             record again, and please report this with the file",
+            run.path().display(),
+            position.number,
+            segment.first,
+            segment.last,
+            self.cpu.step(),
+        ))
+    }
+
+    fn advance_in_segment(&mut self, target: Step) -> Result<Progress, String> {
+        let step = self.cpu.step();
+        let (limit, refused_return) = match self.next_event() {
+            Some(event) if event.step < step => return Err("an event was passed".into()),
+            Some(&Event { step: at, kind: EventKind::RefusedReturn }) => {
+                (target.min(at.saturating_add(1)), Some(at))
+            }
+            Some(event) if event.step == step => return self.replay_event(),
+            Some(event) => (target.min(event.step), None),
+            None => (target, None),
+        };
+        if limit == step {
+            return Err("an event lies past the end".into());
+        }
+        match self.cpu.run(&mut self.devices, limit).map_err(|error| error.to_string())? {
+            Stop::Breakpoint => return Ok(Progress::Breakpoint),
+            Stop::Fault(cause) => return Err(format!("it meets {cause}")),
+            Stop::Bkpt(_) => return Err("it meets a BKPT".into()),
+            Stop::Return(_) if refused_return == Some(self.cpu.step() - 1) => {
+                self.devices.position.event += 1
+            }
+            Stop::Return(exc_return) => {
+                let registers = self.cpu.registers();
+                let (exception, slot) =
+                    (registers.exception(), Cpu::return_address_slot(registers, exc_return));
+                self.cpu.leave(exc_return);
+                return Ok(Progress::Returned { exception, slot });
+            }
+            Stop::Limit
+            | Stop::Svc
+            | Stop::WaitForInterrupt
+            | Stop::WaitForEvent
+            | Stop::SendEvent => {}
+        }
+        Ok(Progress::Ran)
+    }
+
+    fn replay_event(&mut self) -> Result<Progress, String> {
+        let segment = self.devices.segment.clone();
+        let Event { step, kind } = &segment.cores[0].events[self.devices.position.event];
+        match kind {
+            EventKind::Fault(fault) if fault.cause.is_from_instruction() => {
+                self.devices.refused = fault.cause.address();
+                let stop = self.cpu.repeat_fault(&mut self.devices, fault.cause);
+                self.devices.refused = None;
+                match stop {
+                    Stop::Breakpoint => return Ok(Progress::Breakpoint),
+                    Stop::Fault(cause) if cause == fault.cause => {}
+                    _ => return Err(format!("it does not meet {}", fault.cause)),
+                }
+            }
+            EventKind::Fault(_)
+            | EventKind::RefusedReturn
+            | EventKind::Sleep(_)
+            | EventKind::Console(_) => {}
+            _ if *step == segment.last => return Err("an event lies past the end".into()),
+            EventKind::Exception(entry) => self.cpu.enter(*entry),
+            EventKind::Reset { stack, handler } => self.cpu.reset(*stack, *handler),
+            EventKind::Semihosting(call) => {
+                match self
+                    .cpu
+                    .run(&mut self.devices, step + 1)
+                    .map_err(|error| error.to_string())?
+                {
+                    Stop::Breakpoint => return Ok(Progress::Breakpoint),
+                    Stop::Bkpt(_) => {}
+                    _ => return Err("it does not meet a semihosting call".into()),
+                }
+                let reads = call.reads.iter().all(|&span| self.cpu.host_read(span).is_some());
+                if !reads
+                    || !call
+                        .writes
+                        .iter()
+                        .all(|(address, bytes)| self.cpu.host_write(*address, bytes))
+                {
+                    return Err("a semihosting call lies outside memory".into());
+                }
+                self.cpu.finish_host_call(call.result);
+            }
+        }
+        self.devices.position.event += 1;
+        Ok(Progress::Ran)
+    }
+}

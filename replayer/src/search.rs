@@ -1,0 +1,193 @@
+//! Finding the next or the last step that meets a breakpoint or touches an address.
+
+use thumbback_cpu::{Access, OnBreakpoint, Watches};
+use thumbback_formats::{Address, SegmentNumber, Span, Step};
+
+use crate::cursor::Cursor;
+use crate::error::Result;
+use crate::replay::Replay;
+use crate::run::Run;
+use crate::workers::worker_count;
+
+/// Most searches end close by, so they start with this many steps and look ever further.
+const FIRST_WINDOW: Step = 64;
+const WINDOW_GROWTH: Step = 8;
+/// The most steps whose hits are held at once.
+const LARGEST_WINDOW: Step = 1 << 18;
+
+/// Which way time goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// Towards the end.
+    Forward,
+    /// Towards the start.
+    Backward,
+}
+
+/// What a search looks for.
+#[derive(Clone, Default)]
+pub(crate) struct Filter {
+    pub(crate) breakpoints: Vec<Address>,
+    pub(crate) watches: Watches,
+}
+
+/// What one step did that a search looks for.
+#[derive(Default)]
+pub(crate) struct Hit {
+    pub(crate) step: Step,
+    pub(crate) breakpoint: Option<Address>,
+    pub(crate) accesses: Vec<Access>,
+}
+
+/// How a search ended.
+pub(crate) enum Found {
+    Hit(Hit),
+    Nothing,
+    /// It was cancelled, and had found nothing up to this time.
+    Cancelled(Step),
+}
+
+/// Asked now and then during a search. Gives `true` to cancel it.
+pub type Cancel<'a> = &'a mut dyn FnMut() -> bool;
+
+impl Run {
+    /// Whether the index leaves it open that the segment holds a hit.
+    pub(crate) fn may_hit(&self, number: SegmentNumber, filter: &Filter) -> Result<bool> {
+        let executed = &self.summary(number)?.executed;
+        Ok(filter.breakpoints.iter().any(|&address| executed.overlaps(Span::new(address, 1)))
+            || self.may_access(number, &filter.watches.writes, true)?
+            || self.may_access(number, &filter.watches.reads, false)?)
+    }
+
+    /// Watches on `reads` and `writes`, through any alias.
+    pub(crate) fn watches(
+        &self,
+        reads: impl IntoIterator<Item = Span>,
+        writes: impl IntoIterator<Item = Span>,
+    ) -> Watches {
+        let memory = &self.header().memory;
+        Watches { reads: memory.canonical(reads), writes: memory.canonical(writes) }
+    }
+
+    /// Replays the part of a segment that lies in `from..to`, and hands what it logs to `take` in
+    /// pieces, for as long as that gives `true`.
+    pub(crate) fn scan_segment(
+        &self,
+        replay: &mut Replay,
+        number: SegmentNumber,
+        (from, to): (Step, Step),
+        filter: &Filter,
+        take: &mut dyn FnMut(&mut Replay) -> bool,
+    ) -> Result<()> {
+        let facts = self.facts(number);
+        replay.load(self, number)?;
+        replay.run_to(self, from)?;
+        replay.look_for(filter);
+        while replay.cpu.step() < to.min(facts.last) {
+            replay.run_to(self, (replay.cpu.step() + LARGEST_WINDOW).min(to).min(facts.last))?;
+            if !take(replay) {
+                break;
+            }
+        }
+        if from <= facts.first && replay.cpu.step() == facts.last {
+            self.learn(number, &filter.watches, replay)?;
+        }
+        Ok(())
+    }
+}
+
+impl Replay {
+    fn look_for(&mut self, filter: &Filter) {
+        self.cpu.set_breakpoints(filter.breakpoints.iter().copied(), OnBreakpoint::Log);
+        self.cpu.set_watches(&filter.watches, &Watches::default());
+    }
+
+    /// Empties the logs, and gives the hit in them that a search in `direction` meets first.
+    fn take_hit(&mut self, direction: Direction) -> Option<Hit> {
+        let (breakpoints, mut accesses) = (self.cpu.take_hits(), self.cpu.take_accesses());
+        let steps = breakpoints
+            .iter()
+            .map(|&(step, _)| step)
+            .chain(accesses.iter().map(|access| access.step));
+        let step = if direction == Direction::Forward { steps.min() } else { steps.max() }?;
+        accesses.retain(|access| access.step == step);
+        accesses.shrink_to_fit();
+        let breakpoint =
+            breakpoints.iter().find(|&&(at, _)| at == step).map(|&(_, address)| address);
+        Some(Hit { step, breakpoint, accesses })
+    }
+}
+
+impl Cursor {
+    /// The first hit among the steps `from..to`, or going backward the last. The cursor stays.
+    pub(crate) fn search(
+        &mut self,
+        direction: Direction,
+        (mut from, mut to): (Step, Step),
+        filter: &Filter,
+        cancel: Cancel,
+    ) -> Result<Found> {
+        let (run, forward) = (self.run.clone(), direction == Direction::Forward);
+        let mut window = FIRST_WINDOW;
+        while from < to && window <= LARGEST_WINDOW {
+            let (start, end) = if forward {
+                (from, to.min(from + window))
+            } else {
+                (from.max(to.saturating_sub(window)), to)
+            };
+            let may_hit = run
+                .segments_in(start, end)
+                .try_fold(false, |any, number| Ok(any || run.may_hit(number, filter)?))?;
+            if may_hit && let Some(hit) = self.scan_window(start, end, filter, direction)? {
+                return Ok(Found::Hit(hit));
+            }
+            (from, to) = if forward { (end, to) } else { (from, start) };
+            window *= WINDOW_GROWTH;
+        }
+        let mut numbers = run.segments_in(from, to);
+        loop {
+            let mut batch = Vec::new();
+            while batch.len() < worker_count()
+                && let Some(number) = if forward { numbers.next() } else { numbers.next_back() }
+            {
+                batch.extend(run.may_hit(number, filter)?.then_some(number));
+            }
+            let Some(&nearest) = batch.first() else { return Ok(Found::Nothing) };
+            if cancel() {
+                let facts = run.facts(nearest);
+                return Ok(Found::Cancelled(if forward {
+                    facts.first.max(from)
+                } else {
+                    facts.last.min(to)
+                }));
+            }
+            let hits = run.map_segments(&batch, |replay, number| {
+                let mut best = None;
+                run.scan_segment(replay, number, (from, to), filter, &mut |replay| {
+                    best = replay.take_hit(direction).or(best.take());
+                    !forward || best.is_none()
+                })?;
+                Ok(best)
+            });
+            if let Some(hit) = hits.into_iter().find_map(Result::transpose) {
+                return hit.map(Found::Hit);
+            }
+        }
+    }
+
+    fn scan_window(
+        &mut self,
+        start: Step,
+        end: Step,
+        filter: &Filter,
+        direction: Direction,
+    ) -> Result<Option<Hit>> {
+        let run = self.run.clone();
+        self.keep_checkpoint(start)?;
+        let replay = self.replay_at(start)?;
+        replay.look_for(filter);
+        let hit = replay.run_to(&run, end).map(|()| replay.take_hit(direction));
+        replay.stop_looking();
+        hit
+    }
+}

@@ -1,0 +1,30 @@
+//! `thumbback events`.
+
+use anyhow::Result;
+use thumbback_replayer::internal::{Cursor, EVENT_KINDS, EventsQuestion};
+
+use super::Question;
+use crate::arguments::{self, When};
+use crate::output::Sink;
+
+#[derive(clap::Args, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Events {
+    /// Only these kinds [default: all but semihosting]
+    #[arg(long, value_delimiter = ',', value_parser = EVENT_KINDS, ignore_case = true)]
+    #[serde(default, deserialize_with = "arguments::list")]
+    kind: Vec<String>,
+    /// The first time [default: start]
+    #[arg(long, value_name = "TIME")]
+    from: Option<When>,
+    /// The last time [default: end]
+    #[arg(long, value_name = "TIME")]
+    to: Option<When>,
+}
+
+impl Question for Events {
+    fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
+        let (from, to) = arguments::range(self.from, self.to, cursor.run())?;
+        sink.list(cursor.run().ask_events(&EventsQuestion { kinds: self.kind, from, to })?)
+    }
+}

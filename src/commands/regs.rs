@@ -1,0 +1,23 @@
+//! `thumbback regs`.
+
+use anyhow::Result;
+use thumbback_replayer::internal::Cursor;
+
+use super::Question;
+use crate::arguments::When;
+use crate::output::Sink;
+
+#[derive(clap::Args, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Regs {
+    /// The time [default: end]
+    #[arg(long, value_name = "TIME")]
+    at: Option<When>,
+}
+
+impl Question for Regs {
+    fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
+        let time = self.at.unwrap_or(When::END).step(cursor.run())?;
+        sink.one(&cursor.ask_regs(time)?)
+    }
+}

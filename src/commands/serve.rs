@@ -1,0 +1,87 @@
+//! `thumbback serve`.
+
+use std::io::{self, Write};
+use std::net::TcpListener;
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow};
+use thumbback_gdb_server::{SCRIPT, Server};
+
+use crate::arguments::{CONVENTIONS, Recording, When};
+use crate::output::{self, shell_word};
+
+#[derive(clap::Args)]
+#[command(after_help = CONVENTIONS)]
+pub struct Serve {
+    #[command(flatten)]
+    recording: Recording,
+    /// The address to listen on. A port alone means loopback, and port 0 picks a free one
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:3333")]
+    listen: String,
+    /// The time that each client starts at
+    #[arg(long, value_name = "TIME", default_value = "start")]
+    at: When,
+    /// Serve one client on standard input and output, for `target remote | thumbback serve …`
+    #[arg(long, conflicts_with = "listen")]
+    stdio: bool,
+}
+
+impl Serve {
+    pub fn run(self) -> Result<()> {
+        let run = self.recording.open()?;
+        run.symbols()?;
+        let server = Server { start: self.at.step(&run)?, run, report: output::note };
+        if self.stdio {
+            return Ok(server.serve_stdio()?);
+        }
+        server.listen(&listen(&self.listen)?)
+    }
+}
+
+/// Starts to listen, and says how to connect.
+pub fn listen(address: &str) -> Result<TcpListener> {
+    let port = address.trim_start_matches(':');
+    let address = if port.bytes().all(|byte| byte.is_ascii_digit()) {
+        format!("127.0.0.1:{port}")
+    } else {
+        address.to_owned()
+    };
+    let listener = TcpListener::bind(&address).map_err(|error| match error.kind() {
+        io::ErrorKind::AddrInUse => anyhow!("{address}: the port is in use; stop the other server, or pick a free port with --listen 0"),
+        _ => anyhow!("{address}: cannot listen there: {error}; give --listen an address such as 127.0.0.1:3333"),
+    })?;
+    let bound = listener.local_addr()?;
+    let remote =
+        if bound.ip().is_unspecified() { format!(":{}", bound.port()) } else { bound.to_string() };
+    let script = install_script()
+        .map(|path| format!(" -x {}", shell_word(&path.to_string_lossy())))
+        .unwrap_or_default();
+    // The server is of use even if nobody reads this.
+    let _ = writeln!(
+        io::stdout(),
+        "listening on {bound}\nconnect with: gdb-multiarch -ex 'target remote {remote}'{script}"
+    );
+    Ok(listener)
+}
+
+/// Puts the GDB script into the user's cache, or else into a new temporary file.
+fn install_script() -> Option<PathBuf> {
+    let variable =
+        |name| std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+    let written = |folder: &std::path::Path| {
+        let mut file =
+            tempfile::Builder::new().prefix("thumbback").suffix(".gdb").tempfile_in(folder).ok()?;
+        file.write_all(SCRIPT.as_bytes()).ok().map(|()| file)
+    };
+    let cached = || {
+        let folder = variable("XDG_CACHE_HOME")
+            .or_else(|| Some(variable("HOME")?.join(".cache")))?
+            .join("thumbback");
+        std::fs::create_dir_all(&folder).ok()?;
+        written(&folder)?
+            .persist(folder.join("thumbback.gdb"))
+            .ok()
+            .map(|_| folder.join("thumbback.gdb"))
+    };
+    cached().or_else(|| Some(written(&std::env::temp_dir())?.keep().ok()?.1))
+}

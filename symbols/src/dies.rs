@@ -1,0 +1,310 @@
+//! The debugging information entries that we use, copied out of DWARF into one flat list.
+
+use gimli::{AttributeValue as Value, Operation, constants as dw};
+use thumbback_formats::{Address, Firmware, Span};
+
+use crate::Part;
+use crate::dwarf::{self, Bytes, Unit};
+use crate::table::{SymbolTable, demangle};
+
+/// The number of an ELF file, and an offset in its `.debug_info`.
+type Reference = (u32, u32);
+
+/// The longest chain of references that is followed, which only a damaged file reaches.
+pub(crate) const MAX_DEPTH: usize = 64;
+
+#[derive(Default)]
+pub(crate) struct Die {
+    pub(crate) tag: u16,
+    at: Reference,
+    pub(crate) parent: Option<usize>,
+    /// One past its last descendant.
+    end: usize,
+    pub(crate) name: Option<String>,
+    linkage_name: Option<String>,
+    /// The declaration or abstract entry that it completes.
+    origin: Option<Reference>,
+    type_at: Option<Reference>,
+    pub(crate) size: Option<u32>,
+    /// A base type's encoding, or a unit's language.
+    pub(crate) encoding: u16,
+    /// An enumerator's value, a dimension's length, or a member's offset in bits.
+    pub(crate) number: Option<i64>,
+    pub(crate) bit_size: Option<u32>,
+    pub(crate) is_declaration: bool,
+    /// A function that does not keep to the calling convention, or a class passed by reference.
+    pub(crate) unconventional: bool,
+    /// A variable's address, or a function's entry.
+    pub(crate) address: Option<Address>,
+    pub(crate) code: Vec<Span>,
+    /// Where a parameter lies at its function's entry.
+    pub(crate) parts: Vec<Part>,
+}
+
+#[derive(Default)]
+pub(crate) struct Dies(Vec<Die>);
+
+type Entry<'a> = gimli::DebuggingInformationEntry<Bytes<'a>>;
+
+fn is_used(tag: gimli::DwTag) -> bool {
+    !matches!(
+        tag,
+        dw::DW_TAG_lexical_block
+            | dw::DW_TAG_call_site
+            | dw::DW_TAG_call_site_parameter
+            | dw::DW_TAG_GNU_call_site
+            | dw::DW_TAG_GNU_call_site_parameter
+            | dw::DW_TAG_template_type_parameter
+            | dw::DW_TAG_imported_declaration
+            | dw::DW_TAG_label
+    )
+}
+
+impl std::ops::Index<usize> for Dies {
+    type Output = Die;
+
+    fn index(&self, index: usize) -> &Die {
+        &self.0[index]
+    }
+}
+
+impl Die {
+    pub(crate) fn is(&self, tag: gimli::DwTag) -> bool {
+        self.tag == tag.0
+    }
+}
+
+impl Dies {
+    pub(crate) fn read(firmware: &Firmware, table: &SymbolTable) -> Self {
+        let mut dies = Self::default();
+        dwarf::for_each_unit(firmware, |file, unit| dies.add_unit(file as u32, unit, table));
+        dies
+    }
+
+    fn add_unit(&mut self, file: u32, unit: Unit, table: &SymbolTable) -> gimli::Result<()> {
+        let mut open: Vec<(isize, usize)> = Vec::new();
+        let mut entries = unit.entries();
+        while let Some(entry) = entries.next_dfs()? {
+            while open.pop_if(|(depth, _)| *depth >= entry.depth()).is_some() {}
+            let parent = open.last().map(|&(_, index)| index);
+            let is_parameter = entry.tag() == dw::DW_TAG_formal_parameter;
+            let in_function = parent.is_some_and(|parent| self[parent].is(dw::DW_TAG_subprogram));
+            if !is_used(entry.tag()) || is_parameter && !in_function || open.len() >= 4 * MAX_DEPTH
+            {
+                continue;
+            }
+            let mut die =
+                read_die(file, unit, entry, parent.and_then(|parent| self[parent].address))?;
+            let is_inlined = die.is(dw::DW_TAG_inlined_subroutine);
+            let discarded = is_inlined && parent.is_none_or(|parent| self[parent].code.is_empty())
+                || die.code.first().is_some_and(|&span| !table.keeps(span));
+            if discarded {
+                (die.code, die.address) = (Vec::new(), None);
+            }
+            (die.parent, die.end) = (parent, self.0.len() + 1);
+            open.iter().for_each(|&(_, index)| self.0[index].end = die.end);
+            open.push((entry.depth(), self.0.len()));
+            self.0.push(die);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (usize, &Die)> {
+        self.0.iter().enumerate()
+    }
+
+    pub(crate) fn children(&self, index: usize) -> impl Iterator<Item = usize> {
+        let inside = move |child: usize| (child < self[index].end).then_some(child);
+        std::iter::successors(inside(index + 1), move |&child| inside(self[child].end))
+    }
+
+    pub(crate) fn children_that_are(
+        &self,
+        index: usize,
+        tag: gimli::DwTag,
+    ) -> impl Iterator<Item = usize> {
+        self.children(index).filter(move |&child| self[child].is(tag))
+    }
+
+    fn find(&self, reference: Option<Reference>) -> Option<usize> {
+        self.0.binary_search_by_key(&reference?, |die| die.at).ok()
+    }
+
+    /// The entry, then each that it completes.
+    fn origins(&self, index: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(index), |&index| self.find(self[index].origin)).take(MAX_DEPTH)
+    }
+
+    /// The entry that first declares what `index` describes.
+    pub(crate) fn declaration(&self, index: usize) -> usize {
+        self.origins(index).last().unwrap_or(index)
+    }
+
+    pub(crate) fn name(&self, index: usize) -> Option<&str> {
+        self.origins(index).find_map(|index| self[index].name.as_deref())
+    }
+
+    pub(crate) fn type_of(&self, index: usize) -> Option<usize> {
+        self.origins(index).find_map(|index| self.find(self[index].type_at))
+    }
+
+    /// The unit that declares the entry.
+    pub(crate) fn unit(&self, index: usize) -> &Die {
+        let ancestors =
+            std::iter::successors(Some(self.declaration(index)), |&index| self[index].parent);
+        &self[ancestors.last().unwrap_or(index)]
+    }
+
+    /// The name, after those of the namespaces, types and function around it.
+    pub(crate) fn qualified_name(&self, index: usize) -> Option<String> {
+        let linkage_name = self.origins(index).find_map(|index| self[index].linkage_name.as_ref());
+        if let Some(raw) =
+            linkage_name.filter(|raw| raw.starts_with('_') && !self[index].is(dw::DW_TAG_variable))
+        {
+            return Some(demangle(raw, false));
+        }
+        self.name(index)?;
+        let scopes =
+            std::iter::successors(Some(index), |&index| self[self.declaration(index)].parent);
+        let scopes = scopes.take(MAX_DEPTH).filter(|&scope| self[scope].parent.is_some());
+        let mut names: Vec<_> = scopes.filter_map(|scope| self.name(scope)).collect();
+        names.reverse();
+        Some(names.join("::"))
+    }
+}
+
+fn read_die<'data>(
+    file: u32,
+    unit: Unit<'_, 'data>,
+    entry: &Entry<'data>,
+    entry_pc: Option<Address>,
+) -> gimli::Result<Die> {
+    let local = |offset: gimli::UnitOffset| (file, (unit.header.offset().0 + offset.0) as u32);
+    let reference = |value| match value {
+        Value::UnitRef(offset) => Some(local(offset)),
+        Value::DebugInfoRef(offset) => Some((file, offset.0 as u32)),
+        _ => None,
+    };
+    let mut die = Die { tag: entry.tag().0, at: local(entry.offset()), ..Die::default() };
+    let mut high_bit_offset = None;
+    for attribute in entry.attrs() {
+        let (value, unsigned) = (attribute.value(), attribute.udata_value());
+        let number = unsigned.map(|number| number as i64).or(attribute.sdata_value());
+        match (attribute.name(), value) {
+            (dw::DW_AT_name, _) => die.name = dwarf::text(unit, value),
+            (dw::DW_AT_linkage_name | dw::DW_AT_MIPS_linkage_name, _) => {
+                die.linkage_name = dwarf::text(unit, value)
+            }
+            (dw::DW_AT_abstract_origin | dw::DW_AT_specification, _) => {
+                die.origin = reference(value)
+            }
+            (dw::DW_AT_type, _) => die.type_at = reference(value),
+            (dw::DW_AT_byte_size, _) => die.size = unsigned.map(|size| size as u32),
+            (dw::DW_AT_bit_size, _) => die.bit_size = unsigned.map(|size| size as u32),
+            (dw::DW_AT_bit_offset, _) => high_bit_offset = number,
+            (dw::DW_AT_declaration, _) => die.is_declaration = true,
+            (_, Value::Encoding(encoding)) => die.encoding = encoding.0.into(),
+            (_, Value::Language(language)) => die.encoding = language.0,
+            (_, Value::CallingConvention(convention)) => {
+                die.unconventional =
+                    matches!(convention, dw::DW_CC_nocall | dw::DW_CC_pass_by_reference);
+            }
+            (dw::DW_AT_const_value, _) if die.is(dw::DW_TAG_formal_parameter) => {
+                die.parts.extend(number.map(|number| Part::Constant(number as u64)));
+            }
+            (dw::DW_AT_const_value | dw::DW_AT_count | dw::DW_AT_data_bit_offset, _) => {
+                die.number = number
+            }
+            (dw::DW_AT_upper_bound, _) => {
+                die.number = number.map(|last| i64::from((last as u32).wrapping_add(1)))
+            }
+            (dw::DW_AT_data_member_location, _) => {
+                let in_expression = || match operations(unit, attribute.exprloc_value()?)[..] {
+                    [Operation::PlusConstant { value }] => Some(value as i64),
+                    _ => None,
+                };
+                // A virtual base has no fixed offset, and -1 leaves it out.
+                die.number =
+                    Some(number.or_else(in_expression).map_or(-1, |bytes| bytes.wrapping_mul(8)));
+            }
+            (dw::DW_AT_location, Value::Exprloc(expression)) if die.is(dw::DW_TAG_variable) => {
+                die.address = fixed_address(unit, expression);
+            }
+            (dw::DW_AT_location, _) if die.is(dw::DW_TAG_formal_parameter) => {
+                die.parts = entry_pc.and_then(|pc| parts_at(unit, value, pc)).unwrap_or_default();
+            }
+            _ => {}
+        }
+    }
+    // Before DWARF 5, a bit field counts from the top of the word that holds it.
+    if let (Some(high), Some(size), Some(bits)) = (high_bit_offset, die.size, die.bit_size) {
+        let low = (i64::from(size) * 8 - i64::from(bits)).wrapping_sub(high);
+        die.number = Some(die.number.unwrap_or(0).wrapping_add(low));
+    }
+    if die.is(dw::DW_TAG_subprogram) || die.is(dw::DW_TAG_inlined_subroutine) {
+        let mut ranges = unit.die_ranges(entry)?;
+        while let Some(range) = ranges.next()? {
+            let start = range.begin as Address & !1;
+            die.code.push(Span::new(start, (range.end as Address).saturating_sub(start)));
+        }
+        die.address = die.code.first().map(|span| span.start);
+    }
+    Ok(die)
+}
+
+fn operations<'data>(
+    unit: Unit<'_, 'data>,
+    expression: gimli::Expression<Bytes<'data>>,
+) -> Vec<Operation<Bytes<'data>>> {
+    let mut operations = expression.operations(unit.encoding());
+    std::iter::from_fn(|| operations.next().ok()?).take(MAX_DEPTH).collect()
+}
+
+fn fixed_address<'data>(
+    unit: Unit<'_, 'data>,
+    expression: gimli::Expression<Bytes<'data>>,
+) -> Option<Address> {
+    let operations = operations(unit, expression);
+    let base = match *operations.first()? {
+        Operation::Address { address } => address,
+        Operation::AddressIndex { index } => unit.address(index).ok()?,
+        _ => return None,
+    };
+    match operations[1..] {
+        [] => Some(base as Address),
+        // LLVM merges neighbouring variables. The linker moves discarded ones to address 0.
+        [Operation::PlusConstant { value }] if base != 0 => {
+            Some(base.wrapping_add(value) as Address)
+        }
+        _ => None,
+    }
+}
+
+/// The registers that a location names at `pc`.
+fn parts_at<'data>(
+    unit: Unit<'_, 'data>,
+    location: Value<Bytes<'data>>,
+    pc: Address,
+) -> Option<Vec<Part>> {
+    let expression = location.exprloc_value().or_else(|| {
+        let mut list = unit.attr_locations(location).ok()??;
+        let covers = |entry: &gimli::LocationListEntry<_>| {
+            (entry.range.begin..entry.range.end).contains(&pc.into())
+        };
+        Some(std::iter::from_fn(|| list.next().ok()?).find(covers)?.data)
+    })?;
+    let mut parts = Vec::new();
+    for operation in operations(unit, expression) {
+        match operation {
+            Operation::Register { register: gimli::Register(number @ 0..4) } => {
+                parts.push(Part::Core(number.into()))
+            }
+            Operation::Register { register: gimli::Register(number @ 64..80) } => {
+                parts.push(Part::Single(usize::from(number) - 64));
+            }
+            Operation::Piece { size_in_bits: 32, bit_offset: None } => {}
+            _ => return None,
+        }
+    }
+    Some(parts)
+}

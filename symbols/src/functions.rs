@@ -1,0 +1,127 @@
+//! Functions: by address, through inlining, and by name.
+
+use gimli::constants as dw;
+use thumbback_formats::{Address, Span};
+
+use crate::names::{Named, ends_in};
+use crate::{NameError, Signature, Symbols, parse_number};
+
+/// A function, and the code that calls of it reach.
+#[derive(Clone, Debug)]
+pub struct Function {
+    /// Its full name.
+    pub name: String,
+    /// Where it starts, and where the compiler's specialised copies of it do.
+    pub entries: Vec<(Address, Signature)>,
+    /// The functions that hold inlined copies of it.
+    pub inlined_into: Vec<String>,
+    /// Where those copies start.
+    pub inlined_entries: Vec<Address>,
+}
+
+/// The code of each function that has an entry in the debug information, in order of address.
+pub(crate) struct Scopes(Vec<(Span, usize)>);
+
+impl Symbols {
+    fn subprogram_at(&self, pc: Address) -> Option<usize> {
+        let Scopes(scopes) = self.scopes.get_or_init(|| {
+            let functions = self.dies().iter().filter(|(_, die)| die.is(dw::DW_TAG_subprogram));
+            let mut scopes: Vec<_> = functions
+                .flat_map(|(index, die)| die.code.iter().map(move |&span| (span, index)))
+                .collect();
+            scopes.sort_unstable();
+            Scopes(scopes)
+        });
+        let &(span, index) =
+            scopes[..scopes.partition_point(|(span, _)| span.start <= pc)].last()?;
+        span.contains(pc).then_some(index)
+    }
+
+    /// The function whose own code holds `pc`, whatever was inlined there.
+    pub fn function_at(&self, pc: Address) -> Option<(&str, Span)> {
+        self.table.function_at(pc).map(|symbol| (symbol.name.as_str(), symbol.span))
+    }
+
+    pub(crate) fn innermost_function(&self, pc: Address) -> Option<String> {
+        let dies = self.dies();
+        let inner = |&scope: &usize| {
+            let mut inlined = dies.children_that_are(scope, dw::DW_TAG_inlined_subroutine);
+            inlined.find(|&child| dies[child].code.iter().any(|span| span.contains(pc)))
+        };
+        let scope = std::iter::successors(self.subprogram_at(pc), inner).last();
+        let symbol = || Some(self.function_at(pc)?.0.to_owned());
+        scope.and_then(|scope| dies.qualified_name(scope)).or_else(symbol)
+    }
+
+    /// The function that `text` names, by name or by address.
+    pub fn function(&self, text: &str) -> Result<Function, NameError> {
+        let text = text.trim();
+        let is_code = |named: &Named| named.is_code;
+        let mut entries: Vec<Address> = Vec::new();
+        let name = if let Some(address) =
+            parse_number(text).and_then(|number| Address::try_from(number).ok())
+        {
+            entries.push(address & !1);
+            self.describe(address & !1).unwrap_or_else(|| format!("{address:#010x}"))
+        } else if let Some(named) = self.look_up(text, is_code)? {
+            entries.push(named.span.start);
+            named.name.clone()
+        } else {
+            text.to_owned()
+        };
+        // A name that several functions share may have copies and inlined code of any of them.
+        let own = entries.first().and_then(|&entry| self.declared_at(entry));
+        let dies = self.dies();
+        let is_wanted = |index: usize| {
+            let same_name = |qualified: String| {
+                qualified == name || own.is_none() && ends_in(&qualified, &name)
+            };
+            let same_unit = |own| std::ptr::eq(dies.unit(own), dies.unit(index));
+            dies.name(index)
+                .is_some_and(|last| name.contains(last.split('<').next().unwrap_or(last)))
+                && dies.qualified_name(index).is_some_and(same_name)
+                && own.is_none_or(|own| {
+                    own == dies.declaration(index)
+                        || !same_unit(own) && dies[index].is(dw::DW_TAG_inlined_subroutine)
+                })
+        };
+        let (mut inlined_into, mut inlined_entries) = (Vec::new(), Vec::new());
+        for (index, die) in dies.iter() {
+            let Some(address) =
+                die.address.filter(|_| !die.is(dw::DW_TAG_variable) && is_wanted(index))
+            else {
+                continue;
+            };
+            let symbol = self.table.function_at(address);
+            if die.is(dw::DW_TAG_inlined_subroutine) {
+                inlined_entries.push(address);
+                inlined_into.extend(symbol.map(|symbol| symbol.name.clone()));
+            } else if symbol.is_some_and(|symbol| is_whole_copy(&symbol.raw))
+                && !entries.contains(&address)
+            {
+                entries.push(address);
+            }
+        }
+        inlined_into.sort_unstable();
+        inlined_into.dedup();
+        if entries.is_empty() && inlined_into.is_empty() {
+            return Err(self.unknown(text, "function", is_code));
+        }
+        let entries = entries.into_iter().map(|entry| (entry, self.signature(entry))).collect();
+        Ok(Function { name, entries, inlined_into, inlined_entries })
+    }
+
+    /// The entry in the debug information of the function that starts at `entry`.
+    pub(crate) fn defined_at(&self, entry: Address) -> Option<usize> {
+        self.subprogram_at(entry).filter(|&index| self.dies()[index].address == Some(entry))
+    }
+
+    fn declared_at(&self, entry: Address) -> Option<usize> {
+        self.defined_at(entry).map(|index| self.dies().declaration(index))
+    }
+}
+
+/// GCC names a specialised copy `f.constprop.0` or `f.isra.0`, and a piece `f.part.0` or `f.cold`.
+fn is_whole_copy(raw: &str) -> bool {
+    raw.contains('.') && !raw.contains(".part") && !raw.contains(".cold")
+}

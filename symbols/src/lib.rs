@@ -1,0 +1,122 @@
+//! Names, types and source lines from a firmware's ELF files. Internal to thumbback.
+//!
+//! [`Symbols::locate`] turns an address into a source line, [`Symbols::resolve`] turns what a user
+//! typed into a [`Place`], and [`Symbols::show`] prints a place's bytes by their type. Debug
+//! information is read on first use, and what cannot be read is treated as missing.
+
+mod arguments;
+mod dies;
+mod dwarf;
+mod functions;
+mod lines;
+mod names;
+mod place;
+mod show;
+mod table;
+mod types;
+
+use std::sync::OnceLock;
+
+pub use arguments::{Part, Signature, Slot};
+pub use functions::Function;
+pub use names::NameError;
+pub use place::{Place, parse_number};
+use thumbback_formats::{Address, Firmware};
+pub use types::Type;
+
+/// A place in the source. Each part is absent where the firmware does not say.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Source {
+    /// The function, which may be inlined.
+    pub function: Option<String>,
+    /// The path of the file, as the compiler saw it.
+    pub file: Option<String>,
+    /// The line, from 1.
+    pub line: Option<u32>,
+}
+
+impl std::fmt::Display for Source {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.function.as_deref().unwrap_or("??"))?;
+        match (&self.file, self.line) {
+            (Some(file), Some(line)) => write!(f, " ({}:{line})", file_name(file)),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The last part of a path from any host.
+fn file_name(path: &str) -> &str {
+    path.rsplit(['/', '\\']).next().unwrap_or(path)
+}
+
+/// The symbols and debug information of a firmware.
+pub struct Symbols {
+    firmware: Firmware,
+    table: table::SymbolTable,
+    dies: OnceLock<dies::Dies>,
+    lines: OnceLock<lines::Lines>,
+    scopes: OnceLock<functions::Scopes>,
+    names: OnceLock<Vec<names::Named>>,
+}
+
+impl Symbols {
+    /// The symbols of the ELF files in `firmware`, and the names of its device registers.
+    pub fn new(firmware: Firmware) -> Self {
+        Self {
+            table: table::SymbolTable::new(&firmware),
+            firmware,
+            dies: OnceLock::new(),
+            lines: OnceLock::new(),
+            scopes: OnceLock::new(),
+            names: OnceLock::new(),
+        }
+    }
+
+    /// The files that the symbols come from.
+    pub fn firmware(&self) -> &Firmware {
+        &self.firmware
+    }
+
+    /// The source of the instruction at `pc`.
+    pub fn locate(&self, pc: Address) -> Source {
+        let lines = self.lines.get_or_init(|| lines::Lines::read(&self.firmware, &self.table));
+        let (file, line) = lines.at(pc).map(|(file, line)| (file.to_owned(), line)).unzip();
+        Source { function: self.innermost_function(pc), file, line }
+    }
+
+    /// `address` as `symbol`, `symbol+8` or a register's name, if it lies in one.
+    pub fn describe(&self, address: Address) -> Option<String> {
+        let (name, span) = self.object_at(address)?;
+        Some(match address - span.start {
+            0 => name.to_owned(),
+            offset => format!("{name}+{offset}"),
+        })
+    }
+
+    /// The variable, function or device register that holds `address`.
+    pub fn object_at(&self, address: Address) -> Option<(&str, thumbback_formats::Span)> {
+        let symbol = self.table.at(address).map(|symbol| (symbol.name.as_str(), symbol.span));
+        symbol.or_else(|| {
+            let register =
+                self.firmware.registers.iter().find(|(_, span)| span.contains(address))?;
+            Some((&register.0, register.1))
+        })
+    }
+
+    /// Where the functions with exactly this name start, mangled or not.
+    pub fn entries_of<'a>(&'a self, name: &'a str) -> impl Iterator<Item = Address> + 'a {
+        let named = move |symbol: &&table::Symbol| symbol.name == name || symbol.raw == name;
+        self.table
+            .all()
+            .iter()
+            .filter(|symbol| symbol.is_code)
+            .filter(named)
+            .map(|symbol| symbol.span.start)
+    }
+
+    fn dies(&self) -> &dies::Dies {
+        self.dies.get_or_init(|| dies::Dies::read(&self.firmware, &self.table))
+    }
+}

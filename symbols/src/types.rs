@@ -1,0 +1,164 @@
+//! Types, as far as they say where a value's bytes lie and how they read.
+
+use gimli::constants as dw;
+
+use crate::dies::{Dies, MAX_DEPTH};
+
+/// A type in the firmware's debug information.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Type {
+    die: usize,
+    /// The leading dimensions of an array that have been indexed away.
+    indexed: usize,
+}
+
+#[derive(Clone)]
+pub(crate) struct Member {
+    /// Absent for a base class and for an anonymous struct or union.
+    pub(crate) name: Option<String>,
+    pub(crate) bit_offset: u32,
+    pub(crate) bit_size: Option<u32>,
+    pub(crate) of: Type,
+}
+
+pub(crate) enum Kind {
+    Integer {
+        signed: bool,
+    },
+    Character {
+        signed: bool,
+    },
+    Boolean,
+    Float,
+    Pointer(Option<Type>),
+    Enumeration {
+        signed: bool,
+        values: Vec<(i64, String)>,
+    },
+    Array {
+        element: Type,
+        length: Option<u32>,
+    },
+    Record(Vec<Member>),
+    /// One whose bytes say nothing without more than we read, such as a Rust enum with fields.
+    Opaque,
+}
+
+impl Dies {
+    /// The type of an entry, without its typedefs and qualifiers.
+    pub(crate) fn bare_type_of(&self, index: usize) -> Option<Type> {
+        let wraps = |&index: &usize| {
+            let wrappers = [
+                dw::DW_TAG_typedef,
+                dw::DW_TAG_const_type,
+                dw::DW_TAG_volatile_type,
+                dw::DW_TAG_restrict_type,
+                dw::DW_TAG_atomic_type,
+            ];
+            wrappers.into_iter().any(|tag| self[index].is(tag))
+        };
+        let chain = std::iter::successors(self.type_of(index), |&index| self.type_of(index));
+        let die = chain.take(MAX_DEPTH).find(|index| !wraps(index))?;
+        Some(Type { die: self.definition(die), indexed: 0 })
+    }
+
+    /// A struct that is only declared in one unit, as a handle's is, may be defined in another.
+    fn definition(&self, index: usize) -> usize {
+        let declared = &self[index];
+        if !declared.is_declaration || declared.name.is_none() {
+            return index;
+        }
+        let mut definitions = self.iter().filter(|(_, die)| {
+            die.tag == declared.tag && die.name == declared.name && !die.is_declaration
+        });
+        match definitions.next() {
+            Some((found, first)) if definitions.all(|(_, other)| other.size == first.size) => found,
+            _ => index,
+        }
+    }
+
+    pub(crate) fn kind(&self, of: Type) -> Kind {
+        let die = &self[of.die];
+        match gimli::DwTag(die.tag) {
+            dw::DW_TAG_base_type => match gimli::DwAte(die.encoding as u8) {
+                dw::DW_ATE_boolean => Kind::Boolean,
+                dw::DW_ATE_float => Kind::Float,
+                dw::DW_ATE_signed => Kind::Integer { signed: true },
+                dw::DW_ATE_unsigned | dw::DW_ATE_UTF => Kind::Integer { signed: false },
+                dw::DW_ATE_signed_char => Kind::Character { signed: true },
+                dw::DW_ATE_unsigned_char => Kind::Character { signed: false },
+                _ => Kind::Opaque,
+            },
+            dw::DW_TAG_pointer_type
+            | dw::DW_TAG_reference_type
+            | dw::DW_TAG_rvalue_reference_type => Kind::Pointer(self.bare_type_of(of.die)),
+            dw::DW_TAG_enumeration_type => {
+                let value = |index: usize| Some((self[index].number?, self[index].name.clone()?));
+                let values: Vec<_> = self.children(of.die).filter_map(value).collect();
+                let base = self.bare_type_of(of.die).map_or(die, |base| &self[base.die]);
+                let signed = matches!(
+                    gimli::DwAte(base.encoding as u8),
+                    dw::DW_ATE_signed | dw::DW_ATE_signed_char
+                );
+                Kind::Enumeration { signed, values }
+            }
+            dw::DW_TAG_array_type => {
+                let mut dimensions =
+                    self.children_that_are(of.die, dw::DW_TAG_subrange_type).skip(of.indexed);
+                let length =
+                    dimensions.next().and_then(|index| self[index].number?.try_into().ok());
+                let inner = dimensions.next().map(|_| Type { indexed: of.indexed + 1, ..of });
+                inner
+                    .or(self.bare_type_of(of.die))
+                    .map_or(Kind::Opaque, |element| Kind::Array { element, length })
+            }
+            dw::DW_TAG_structure_type | dw::DW_TAG_class_type | dw::DW_TAG_union_type
+                if !die.is_declaration
+                    && self.children_that_are(of.die, dw::DW_TAG_variant_part).count() == 0 =>
+            {
+                Kind::Record(self.children(of.die).filter_map(|index| self.member(index)).collect())
+            }
+            _ => Kind::Opaque,
+        }
+    }
+
+    fn member(&self, index: usize) -> Option<Member> {
+        let die = &self[index];
+        if !die.is(dw::DW_TAG_member) && !die.is(dw::DW_TAG_inheritance) || die.is_declaration {
+            return None;
+        }
+        let bit_offset = die.number.unwrap_or(0).try_into().ok()?;
+        let bit_size = die.bit_size.filter(|bits| (1..=64).contains(bits));
+        Some(Member { name: die.name.clone(), bit_offset, bit_size, of: self.bare_type_of(index)? })
+    }
+
+    pub(crate) fn size(&self, mut of: Type) -> Option<u32> {
+        let mut count = 1u32;
+        for _ in 0..MAX_DEPTH {
+            if !self[of.die].is(dw::DW_TAG_array_type) {
+                let pointer = || matches!(self.kind(of), Kind::Pointer(_)).then_some(4);
+                return self[of.die].size.or_else(pointer)?.checked_mul(count);
+            }
+            let Kind::Array { element, length } = self.kind(of) else { return None };
+            (of, count) = (element, count.checked_mul(length?)?);
+        }
+        None
+    }
+
+    /// Whether it is plain `char`, whose arrays and pointers are taken for text.
+    pub(crate) fn is_text(&self, of: Type) -> bool {
+        self[of.die].name.as_deref() == Some("char") && self[of.die].size == Some(1)
+    }
+
+    pub(crate) fn is_function(&self, of: Type) -> bool {
+        self[of.die].is(dw::DW_TAG_subroutine_type)
+    }
+
+    /// Whether the type has methods or base classes, and so perhaps a calling convention of its own.
+    pub(crate) fn is_class(&self, of: Type) -> bool {
+        let special = |child: usize| {
+            self[child].is(dw::DW_TAG_subprogram) || self[child].is(dw::DW_TAG_inheritance)
+        };
+        self[of.die].unconventional || self.children(of.die).any(special)
+    }
+}

@@ -1,0 +1,181 @@
+//! Running thumbback, and reading what it says.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+use tempfile::TempDir;
+pub use xtask::firmware::Core::{self, *};
+pub use xtask::firmware::Firmware;
+use xtask::gdb::{Gdb, Server};
+
+pub fn thumbback() -> Command {
+    xtask::limited(env!("CARGO_BIN_EXE_thumbback"))
+}
+
+pub fn build(name: &str, core: Core) -> PathBuf {
+    Firmware::new(name, core).build().unwrap()
+}
+
+/// A firmware without a C library.
+pub fn bare(name: &str, core: Core) -> PathBuf {
+    Firmware::new(name, core).flag("-DBARE").build().unwrap()
+}
+
+/// How a process ended, and what it printed.
+#[derive(Debug, PartialEq)]
+pub struct Said {
+    pub status: i32,
+    pub out: String,
+    pub err: String,
+}
+
+pub fn feed(command: &mut Command, input: &[u8]) -> Said {
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let (mut pipe, input) = (child.stdin.take().unwrap(), input.to_vec());
+    // The process may end without reading it all.
+    std::thread::spawn(move || pipe.write_all(&input));
+    let output = child.wait_with_output().unwrap();
+    let [out, err] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+    Said { status: output.status.code().unwrap_or(-1), out, err }
+}
+
+impl Said {
+    /// Checks for a failure with one line that holds each of `parts`.
+    #[track_caller]
+    pub fn assert_error(&self, parts: &[&str]) {
+        assert_eq!((self.status, self.err.lines().count()), (1, 1), "{self:?}");
+        assert_has(&self.err, parts);
+    }
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "`{part}` is missing from:\n{text}");
+    }
+}
+
+pub fn json_lines(text: &str) -> Vec<Value> {
+    text.lines()
+        .map(|line| serde_json::from_str(line).unwrap_or_else(|error| panic!("{error}: {line}")))
+        .collect()
+}
+
+/// The number of the line of a test firmware that holds `text`.
+pub fn line_of(source: &str, text: &str) -> u64 {
+    let source = std::fs::read_to_string(xtask::firmware::folder().join(source)).unwrap();
+    1 + source.lines().position(|line| line.contains(text)).unwrap() as u64
+}
+
+/// A recording in a folder of its own.
+pub struct Recorded {
+    pub folder: TempDir,
+    pub path: PathBuf,
+    pub said: Said,
+}
+
+pub fn record(firmware: &Path, flags: &[&str]) -> Recorded {
+    record_with_input(firmware, flags, b"")
+}
+
+pub fn record_with_input(firmware: &Path, flags: &[&str], input: &[u8]) -> Recorded {
+    let folder = TempDir::new().unwrap();
+    let path = folder.path().join("run.tbk");
+    let said =
+        feed(thumbback().arg("record").arg(firmware).arg("-o").arg(&path).args(flags), input);
+    assert!(path.exists(), "{said:?}");
+    Recorded { folder, path, said }
+}
+
+impl Recorded {
+    /// Runs a command, given as its name and the words after the recording.
+    pub fn run(&self, words: &str) -> Said {
+        let mut words = words.split_whitespace();
+        feed(thumbback().args(words.next()).arg(&self.path).args(words), b"")
+    }
+
+    #[track_caller]
+    pub fn list(&self, words: &str) -> Vec<Value> {
+        let said = self.run(&format!("{words} --json"));
+        assert_eq!(said.status, 0, "{words}: {said:?}");
+        json_lines(&said.out)
+    }
+
+    #[track_caller]
+    pub fn json(&self, words: &str) -> Value {
+        let [answer] = self.list(words).try_into().unwrap();
+        answer
+    }
+
+    #[track_caller]
+    pub fn verify(&self) {
+        assert_eq!(self.json("verify")["ok"], true);
+    }
+
+    pub fn last(&self) -> u64 {
+        self.json("info")["last"].as_u64().unwrap()
+    }
+
+    pub fn serve(&self) -> Server {
+        Server::start(thumbback().arg("serve").arg(&self.path)).unwrap()
+    }
+
+    pub fn debug(&self) -> Session {
+        Session::new(self.serve())
+    }
+}
+
+/// A GDB and its server.
+pub struct Session {
+    pub gdb: Gdb,
+    pub server: Server,
+}
+
+impl Session {
+    pub fn new(server: Server) -> Self {
+        Self { gdb: server.connect().unwrap(), server }
+    }
+
+    /// Runs commands, separated by semicolons, and gives what they printed.
+    pub fn run(&mut self, commands: &str) -> String {
+        commands
+            .split("; ")
+            .map(|command| self.gdb.run(command).unwrap())
+            .collect::<Vec<_>>()
+            .join("\n")
+    }
+
+    #[track_caller]
+    pub fn expect(&mut self, commands: &str, parts: &[&str]) {
+        assert_has(&self.run(commands), parts);
+    }
+
+    #[track_caller]
+    pub fn number(&mut self, expression: &str) -> u64 {
+        let said = self.run(&format!("output/u {expression}"));
+        said.parse().unwrap_or_else(|_| panic!("{expression}: {said}"))
+    }
+
+    pub fn now(&mut self) -> u64 {
+        self.run("monitor when").split_whitespace().nth(1).unwrap().parse().unwrap()
+    }
+}
+
+/// Numbers that are the same in every run.
+pub struct Random(pub u64);
+
+impl Random {
+    pub fn below(&mut self, limit: u64) -> u64 {
+        self.0 =
+            self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (self.0 >> 24) % limit
+    }
+}

@@ -1,0 +1,31 @@
+#pragma once
+
+#ifndef TICK_HZ
+#define TICK_HZ 1000
+#endif
+
+#define configCPU_CLOCK_HZ 25000000
+#define configTICK_RATE_HZ TICK_HZ
+#define configTICK_TYPE_WIDTH_IN_BITS TICK_TYPE_WIDTH_32_BITS
+#define configUSE_PREEMPTION 1
+#define configUSE_IDLE_HOOK 0
+#define configUSE_TICK_HOOK 0
+#define configUSE_TRACE_FACILITY 1
+#define configMAX_PRIORITIES 5
+#define configMINIMAL_STACK_SIZE 512
+#define configTOTAL_HEAP_SIZE (64 * 1024)
+#define configMAX_SYSCALL_INTERRUPT_PRIORITY 0x40
+#define configUSE_TIMERS 1
+#define configTIMER_TASK_PRIORITY 4
+#define configTIMER_QUEUE_LENGTH 4
+#define configTIMER_TASK_STACK_DEPTH 512
+#define configENABLE_MPU 0
+#define INCLUDE_vTaskDelay 1
+#define INCLUDE_vTaskDelete 1
+#define INCLUDE_vTaskSuspend 1
+
+#define configASSERT(condition) do { if (!(condition)) __builtin_abort(); } while (0)
+
+#define vPortSVCHandler SVC_Handler
+#define xPortPendSVHandler PendSV_Handler
+#define xPortSysTickHandler SysTick_Handler

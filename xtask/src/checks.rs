@@ -1,0 +1,49 @@
+//! Every check: format, lints and tests.
+
+use std::process::Command;
+
+use anyhow::Result;
+use xtask::firmware::{self, Core, Firmware};
+use xtask::{cargo, files, root, run};
+
+pub fn run_all() -> Result<()> {
+    run(cargo().args(["fmt", "--all", "--check"]))?;
+    run(cargo().args([
+        "clippy",
+        "--locked",
+        "--workspace",
+        "--all-targets",
+        "--",
+        "-D",
+        "warnings",
+    ]))?;
+    lint_other_languages()?;
+    run(cargo().args(["test", "--locked", "--workspace"]))
+}
+
+fn lint_other_languages() -> Result<()> {
+    let sources = [files(&firmware::folder(), "c")?, files(&firmware::folder(), "cpp")?].concat();
+    for source in &sources {
+        let (mut gcc, _) = Firmware::new(source, Core::M4F).compiler()?;
+        run(gcc.args(["-fsyntax-only", "-Wall", "-Wextra", "-Werror"]).arg(source))?;
+    }
+    let mut cppcheck = Command::new("cppcheck");
+    cppcheck.args([
+        "--quiet",
+        "--error-exitcode=1",
+        "--enable=warning,portability",
+        "--inline-suppr",
+        "--platform=unix32",
+    ]);
+    run(cppcheck.arg("-I").arg(firmware::folder().join("support")).args(&sources))?;
+    run(Command::new("rustfmt").arg("--check").args(files(&firmware::folder(), "rs")?))?;
+
+    let scripts =
+        [files(&root().join("examples"), "py")?, files(&root().join("tests"), "py")?].concat();
+    run(Command::new("flake8").arg("--max-line-length=100").args(&scripts))?;
+    run(Command::new("mypy")
+        .args(["--strict", "--cache-dir"])
+        .arg(xtask::target().join("mypy"))
+        .args(&scripts))?;
+    run(Command::new("shellcheck").arg(root().join(".ci/run")))
+}

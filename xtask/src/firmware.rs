@@ -1,0 +1,171 @@
+//! Building the firmware in `tests/firmware`. A build is kept until its sources or flags change.
+
+use std::fs::{self, File};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::Result;
+
+use crate::packages::crate_folder;
+use crate::{files, output, root, target};
+
+/// A core to build for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Core {
+    /// Cortex-M0.
+    M0,
+    /// Cortex-M3.
+    M3,
+    /// Cortex-M4 with its FPU.
+    M4F,
+    /// Cortex-M7 with a double-precision FPU.
+    M7,
+}
+
+impl Core {
+    /// Every core.
+    pub const ALL: [Core; 4] = [Self::M0, Self::M3, Self::M4F, Self::M7];
+
+    fn flags(self) -> &'static [&'static str] {
+        match self {
+            Self::M0 => &["-mcpu=cortex-m0"],
+            Self::M3 => &["-mcpu=cortex-m3"],
+            Self::M4F => &["-mcpu=cortex-m4", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"],
+            Self::M7 => &["-mcpu=cortex-m7", "-mfpu=fpv5-d16", "-mfloat-abi=hard"],
+        }
+    }
+
+    fn freertos_port(self) -> &'static str {
+        match self {
+            Self::M0 => "ARM_CM0",
+            Self::M3 => "ARM_CM3",
+            Self::M4F | Self::M7 => "ARM_CM4F",
+        }
+    }
+}
+
+/// A firmware to build. The libraries that it needs follow from the headers that it includes.
+#[derive(Clone)]
+pub struct Firmware {
+    source: PathBuf,
+    /// The core that it is built for.
+    pub core: Core,
+    flags: Vec<String>,
+}
+
+/// Where the test firmware lies.
+pub fn folder() -> PathBuf {
+    root().join("tests/firmware")
+}
+
+impl Firmware {
+    /// The firmware in `tests/firmware/NAME.c`, or in the file that `name` gives with its extension.
+    pub fn new(name: impl AsRef<Path>, core: Core) -> Self {
+        let mut source = folder().join(name);
+        if source.extension().is_none() {
+            source.set_extension("c");
+        }
+        Self { source, core, flags: Vec::new() }
+    }
+
+    /// Adds a flag or a source file for the compiler.
+    pub fn flag(mut self, flag: impl Into<String>) -> Self {
+        self.flags.push(flag.into());
+        self
+    }
+
+    /// The compiler with this firmware's flags, and the third-party sources that it needs.
+    pub fn compiler(&self) -> Result<(Command, Vec<PathBuf>)> {
+        let text = fs::read_to_string(&self.source)?;
+        let (mut includes, mut sources) = (Vec::new(), Vec::new());
+        if text.contains("<FreeRTOS.h>") {
+            let kernel = crate_folder("freertos-next")?.join("FreeRTOS-Kernel");
+            let port = kernel.join("portable/GCC").join(self.core.freertos_port());
+            sources.extend(
+                ["tasks.c", "queue.c", "list.c", "timers.c", "portable/MemMang/heap_4.c"]
+                    .map(|name| kernel.join(name)),
+            );
+            sources.extend(files(&port, "c")?);
+            includes.extend([kernel.join("include"), port]);
+        }
+        for (header, package, path, left_out) in [
+            ("<lua.h>", "lua-src", "lua-5.4.9", "luac"),
+            ("<zlib.h>", "libz-sys", "src/zlib", "gz"),
+        ] {
+            if text.contains(header) {
+                let library = crate_folder(package)?.join(path);
+                let is_wanted = |file: &PathBuf| {
+                    let name = file.file_name().unwrap_or_default().to_string_lossy();
+                    file.parent() == Some(&library)
+                        && !name.starts_with(left_out)
+                        && name != "lua.c"
+                };
+                sources.extend(files(&library, "c")?.into_iter().filter(is_wanted));
+                includes.push(library);
+            }
+        }
+        let mut gcc = Command::new("arm-none-eabi-gcc");
+        gcc.args(self.core.flags()).args([
+            "-mthumb",
+            "-O2",
+            "-g",
+            "-ffunction-sections",
+            "-fdata-sections",
+        ]);
+        gcc.arg("-I").arg(folder().join("support")).args(&self.flags);
+        gcc.args(includes.iter().map(|include| format!("-isystem{}", include.display())));
+        Ok((gcc, sources))
+    }
+
+    /// Builds it, and gives the path of its ELF file.
+    pub fn build(&self) -> Result<PathBuf> {
+        let (mut gcc, libraries) = self.compiler()?;
+        let support = folder().join("support");
+        gcc.arg(&self.source).arg(support.join("start.c")).args(libraries);
+        let is_bare = self.flags.iter().any(|flag| flag == "-DBARE");
+        gcc.args(if is_bare {
+            ["-nostdlib", "-ffreestanding", "-Wl,--gc-sections"].as_slice()
+        } else {
+            &["--specs=rdimon.specs", "-nostartfiles", "-Wl,--gc-sections", "-lm"]
+        });
+        gcc.arg("-T").arg(support.join("firmware.ld"));
+        let mut inputs = files(&support, "h")?;
+        inputs.extend(gcc.get_args().map(PathBuf::from).filter(|path| path.is_file()));
+        let name = self.source.with_extension("elf");
+        cached(name.file_name().unwrap_or_default().as_ref(), &mut gcc, &inputs)
+    }
+}
+
+/// Runs `command` with `-o` and a path in the cache, unless it has been run on the same `inputs`.
+pub fn cached(name: &Path, command: &mut Command, inputs: &[PathBuf]) -> Result<PathBuf> {
+    let mut hasher = DefaultHasher::new();
+    format!("{command:?}").hash(&mut hasher);
+    inputs.iter().try_for_each(|input| fs::read(input).map(|bytes| bytes.hash(&mut hasher)))?;
+    let folder = target().join(format!("firmware/{:016x}", hasher.finish()));
+    fs::create_dir_all(&folder)?;
+    let lock = File::create(folder.join("lock"))?;
+    lock.lock()?;
+    let (path, partial) = (folder.join(name), folder.join("partial"));
+    if !path.exists() {
+        output(command.arg("-o").arg(&partial))?;
+        fs::rename(partial, &path)?;
+    }
+    Ok(path)
+}
+
+/// The machine code of Thumb assembly, linked at address 0.
+pub fn assemble(core: Core, text: &str) -> Result<Vec<u8>> {
+    let folder = tempfile::tempdir()?;
+    let [source, elf, code] =
+        ["code.s", "code.elf", "code.bin"].map(|name| folder.path().join(name));
+    fs::write(&source, format!(".syntax unified\n.thumb\n{}\n", text.replace(';', "\n")))?;
+    output(
+        Command::new("arm-none-eabi-gcc")
+            .args(core.flags())
+            .args(["-nostdlib", "-Wl,-Ttext=0,-e0", "-o"])
+            .args([&elf, &source]),
+    )?;
+    output(Command::new("arm-none-eabi-objcopy").arg("-Obinary").args([&elf, &code]))?;
+    Ok(fs::read(code)?)
+}

@@ -1,0 +1,44 @@
+//! `cargo xtask`: set-up, the demo, the tests and the benchmarks.
+
+mod bench;
+mod checks;
+mod demo;
+mod setup;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use setup::{Need, install};
+
+const USAGE: &str = "\
+usage: cargo xtask TASK
+
+  demo             record a crash, and follow it back to its cause in GDB
+  test             run every check
+  bench [NAME...]  measure against QEMU: everything, or the parts that are named
+  setup            only install what these need";
+
+/// Builds thumbback for release, and gives its path.
+fn build() -> Result<PathBuf> {
+    xtask::run(xtask::cargo().args(["build", "--locked", "--release"]))?;
+    Ok(xtask::target().join("release/thumbback"))
+}
+
+fn main() -> ExitCode {
+    let outcome = run_task().inspect_err(|error| eprintln!("error: {error:#}"));
+    if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+fn run_task() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["demo"] => install(Need::Demo).and_then(|()| demo::run(&build()?)),
+        ["test"] => install(Need::Test).and_then(|()| checks::run_all()),
+        ["bench", ref parts @ ..] => {
+            install(Need::Bench).and_then(|()| bench::run(&build()?, parts))
+        }
+        ["setup"] => install(Need::Test),
+        _ => bail!(USAGE),
+    }
+}
