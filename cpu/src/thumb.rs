@@ -51,15 +51,21 @@ impl Instruction {
         (self.first, self.second) == (0xF3BF, 0x8F2F)
     }
 
+    /// A load or store of the A profile, which is undefined here.
+    pub(crate) fn is_neon_access(self) -> bool {
+        self.first & 0xFF10 == 0xF900
+    }
+
     /// LDREX or STREX, of any size.
     pub(crate) fn is_exclusive_access(self) -> bool {
         self.first & 0xFFE0 == 0xE840 || self.first & 0xFFE0 == 0xE8C0 && self.second & 0xE0 == 0x40
     }
 
     /// Whether Unicorn must not run it: its exclusive monitor cannot be saved, it ignores SEV,
-    /// and it reports the other hints as halts or errors.
+    /// it reports the other hints as halts or errors, and it runs NEON's loads and stores.
     pub(crate) fn needs_hand(self, baseline: bool) -> bool {
         self.hint(baseline).is_some()
+            || self.is_neon_access()
             || !baseline && (self.is_clrex() || self.is_exclusive_access())
     }
 

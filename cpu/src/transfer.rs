@@ -77,7 +77,7 @@ impl Transfer {
                     transfer.offset(words, index, add, write_back)
                 }
             }
-            0x7C => {
+            0x7C if !instruction.is_neon_access() => {
                 let transfer = Self { signed: bit(first, 8), ..transfer };
                 let transfer = transfer.of(1 << field(first, 5, 2).min(2), target);
                 if add || base == PC {

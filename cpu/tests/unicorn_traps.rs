@@ -103,6 +103,10 @@ fn each_core_is_the_model_asked_for() {
         Stop::Fault(FaultCause::Unaligned(RAM + 1))
     );
     assert_eq!(
+        run(&mut boot(CoreModel::M7, ".inst.w 0xF9801040"), 9),
+        Stop::Fault(FaultCause::Undefined)
+    );
+    assert_eq!(
         run(&mut boot(CoreModel::M3, "vmov s0, r0"), 9),
         Stop::Fault(FaultCause::NoCoprocessor)
     );

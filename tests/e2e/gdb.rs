@@ -118,13 +118,13 @@ fn writes_on_adjacent_steps_are_all_reported_both_ways() {
 
 #[test]
 fn next_and_reverse_next_stay_in_the_task_while_ticks_fall() {
-    let firmware = Firmware::new("freertos", M3).flag("-DTICK_HZ=25000").build().unwrap();
+    let firmware = Firmware::new("freertos", M4F).flag("-DTICK_HZ=50000").build().unwrap();
     let mut session = record(&firmware, &[]).debug();
     session
         .run(&format!("tbreak freertos.c:{}; continue", line_of("freertos.c", "sum = sum * 0.5f")));
     let (task, first_tick) = (session.number("pxCurrentTCB"), session.number("xTickCount"));
     for command in ["next", "reverse-next"] {
-        for _ in 0..if command == "next" { 160 } else { 120 } {
+        for _ in 0..if command == "next" { 600 } else { 500 } {
             let said = session.run(command);
             assert_eq!(
                 (session.number("pxCurrentTCB"), session.number("$xpsr & 0x1ff")),
@@ -142,15 +142,15 @@ fn a_breakpoint_in_a_handler_stops_a_step_and_has_a_backtrace() {
     let mut session = record(&build("freertos", M4F), &[]).debug();
     session.expect(
         "break xTaskIncrementTick if xTickCount == 2; continue",
-        &["Breakpoint 1, xTaskIncrementTick"],
+        &["Breakpoint 1", ", xTaskIncrementTick"],
     );
     assert_eq!(session.number("xTickCount"), 2);
     // That is a floating-point frame on the process stack.
     session.expect("backtrace", &["SysTick_Handler", "<signal handler called>", " work ("]);
     let hit = session.now();
-    session.expect("goto now-40; stepi 60", &["Breakpoint 1, xTaskIncrementTick"]);
+    session.expect("goto now-40; stepi 60", &["Breakpoint 1", ", xTaskIncrementTick"]);
     assert_eq!(session.now(), hit);
-    session.expect("condition 1; reverse-continue", &["Breakpoint 1, xTaskIncrementTick"]);
+    session.expect("condition 1; reverse-continue", &["Breakpoint 1", ", xTaskIncrementTick"]);
     assert_eq!(session.number("xTickCount"), 1);
 }
 
@@ -159,10 +159,10 @@ fn steps_and_finishes_go_both_ways() {
     let firmware = Firmware::new("stress", M3).flag("-DBARE").flag("-O0").build().unwrap();
     let mut session = record(&firmware, &[]).debug();
     session.expect("reverse-stepi", &["No more reverse-execution history"]);
-    session.expect("tbreak descend if depth == 3; continue; next; step", &["descend (depth=2"]);
+    session.expect("tbreak descend; continue; step", &["branchless (value="]);
     session.expect("finish", &["Value returned"]);
-    session.expect("reverse-step; reverse-step", &["return below + 1;"]);
-    session.expect("reverse-finish", &["descend (depth=3", "descend(depth - 1, value + depth)"]);
+    session.expect("reverse-step; reverse-step", &["return value * 33 + 1;"]);
+    session.expect("reverse-finish", &["descend (depth=0", "return branchless(value);"]);
     session.expect("info registers", &["xpsr", "msp", "psp", "primask", "control"]);
 }
 

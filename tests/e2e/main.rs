@@ -3,6 +3,9 @@
 mod bad_input;
 mod endings;
 mod gdb;
+mod index;
 mod oracle;
+mod questions;
 mod recording;
+mod reference;
 mod support;

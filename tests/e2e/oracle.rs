@@ -57,7 +57,9 @@ fn exceptions() {
 
 #[test]
 fn faults() {
-    assert_has(&prints_the_same("faults", M3), &["fault_in_handler"]);
+    for core in [M3, M7] {
+        assert_has(&prints_the_same("faults", core), &["fault_in_handler"]);
+    }
 }
 
 #[test]

@@ -120,6 +120,15 @@ impl Recorded {
         assert_eq!(self.json("verify")["ok"], true);
     }
 
+    /// The answers of one `query` process.
+    pub fn query(&self, requests: impl IntoIterator<Item = Value>) -> Vec<Value> {
+        let input: String = requests.into_iter().map(|request| format!("{request}\n")).collect();
+        let answers =
+            json_lines(&feed(thumbback().arg("query").arg(&self.path), input.as_bytes()).out);
+        assert_eq!(answers.len(), input.lines().count());
+        answers
+    }
+
     pub fn last(&self) -> u64 {
         self.json("info")["last"].as_u64().unwrap()
     }

@@ -194,7 +194,7 @@ int main(void) {
     stacks();
     sleeping();
 
-    static void (*moved[64])(void) __attribute__((aligned(256)));
+    static void (*volatile moved[64])(void) __attribute__((aligned(256)));
     moved[14] = moved_handler;
     VTOR = (uint32_t)moved;
     ICSR = PENDSVSET;

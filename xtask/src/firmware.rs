@@ -125,7 +125,7 @@ impl Firmware {
         gcc.arg(&self.source).arg(support.join("start.c")).args(libraries);
         let is_bare = self.flags.iter().any(|flag| flag == "-DBARE");
         gcc.args(if is_bare {
-            ["-nostdlib", "-ffreestanding", "-Wl,--gc-sections"].as_slice()
+            ["-nostdlib", "-ffreestanding", "-Wl,--gc-sections", "-lgcc"].as_slice()
         } else {
             &["--specs=rdimon.specs", "-nostartfiles", "-Wl,--gc-sections", "-lm"]
         });

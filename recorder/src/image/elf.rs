@@ -96,7 +96,7 @@ fn core(file: &File) -> Result<Option<CoreModel>, String> {
         }
         _ => {
             return Err(
-                "it is built for a classic Arm core; build it with -mcpu=cortex-m… -mthumb".into()
+                "it is built for a classic Arm core; build it with -mcpu=cortex-m… -mthumb".into(),
             );
         }
     })

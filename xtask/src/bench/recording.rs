@@ -1,0 +1,122 @@
+//! Recording and replay, beside QEMU's.
+
+use std::fs::{self, File};
+use std::process::Command;
+
+use anyhow::{Result, ensure};
+use serde_json::Value;
+use xtask::firmware::Core::{M3, M4F};
+use xtask::firmware::Firmware;
+use xtask::{cargo, limited, output, qemu, target};
+
+use super::Bench;
+use super::measure::{Times, heading, scattered};
+
+const ROUNDS: usize = 3;
+
+pub struct Workload {
+    pub name: &'static str,
+    group: &'static str,
+    firmware: Firmware,
+}
+
+pub fn workloads() -> Vec<Workload> {
+    let poll = || Firmware::new("poll", M3).flag("-DREADS=20000000");
+    let all = [
+        ("lua", "compute", Firmware::new("lua", M3).flag("-DFIB=31")),
+        ("zlib", "compute", Firmware::new("zlib", M3).flag("-DROUNDS=25")),
+        ("floats", "compute", Firmware::new("bench/floats", M4F)),
+        ("switching", "interrupts", Firmware::new("bench/switching", M3)),
+        ("fast-timer", "interrupts", Firmware::new("bench/fast_timer", M3)),
+        ("status", "devices", poll().flag("-DPOLLED=UART_STATE")),
+        ("counter", "devices", poll().flag("-DPOLLED=TIMER_VALUE").flag("-DCOUNTING")),
+        ("input", "input", Firmware::new("bench/input", M3)),
+        ("asleep", "sleep", Firmware::new("bench/asleep", M3)),
+    ];
+    all.into_iter().map(|(name, group, firmware)| Workload { name, group, firmware }).collect()
+}
+
+pub fn run(bench: &Bench) -> Result<()> {
+    output(cargo().args([
+        "build",
+        "--locked",
+        "--release",
+        "--package=thumbback-cpu",
+        "--example=bare_unicorn",
+    ]))?;
+    heading(&[
+        "Workload",
+        "Steps",
+        "record",
+        "QEMU's record",
+        "Ratio",
+        "Unicorn alone",
+        "verify",
+        "QEMU's replay",
+        "Bits a step",
+    ]);
+    let mut ratios = Vec::new();
+    for workload in workloads() {
+        if bench.workloads.is_empty() || bench.workloads.contains(&workload.name) {
+            ratios.push(measure(bench, &workload)?);
+        }
+    }
+    let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    println!("\nGeometric mean of the ratios: {mean:.2}");
+    Ok(())
+}
+
+/// Prints a row, and gives its ratio.
+fn measure(bench: &Bench, workload: &Workload) -> Result<f64> {
+    let (elf, machine) = (workload.firmware.build()?, qemu::machine(workload.firmware.core));
+    let input_len = if workload.group == "input" { 1 << 20 } else { 0 };
+    fs::write(
+        bench.path("input"),
+        (0..input_len).map(|index| b'a' + scattered(index, 26) as u8).collect::<Vec<_>>(),
+    )?;
+    output(
+        Command::new("arm-none-eabi-objcopy")
+            .arg("-Obinary")
+            .arg(&elf)
+            .arg(bench.path("image.bin")),
+    )?;
+
+    let [mut ours, mut theirs, mut bare, mut verify, mut replay] =
+        [(); 5].map(|()| Times::default());
+    for _ in 0..ROUNDS {
+        let timed = |times: &mut Times, command: &mut Command| -> Result<Vec<u8>> {
+            command.stdin(File::open(bench.path("input"))?);
+            Ok(times.add(|| output(command))?.stdout)
+        };
+        let printed = timed(
+            &mut ours,
+            bench.thumbback("record -o run.tbk --step-time").arg(qemu::STEP_TIME).arg(&elf),
+        )?;
+        ensure!(
+            timed(&mut theirs, &mut bench.qemu(machine, &elf, "record")?)? == printed,
+            "QEMU's {} differs",
+            workload.name
+        );
+        timed(&mut verify, &mut bench.thumbback("verify run.tbk"))?;
+        replay.add(|| output(&mut bench.qemu(machine, &elf, "replay")?))?;
+        if workload.group == "compute" {
+            let mut unicorn = limited(target().join("release/examples/bare_unicorn"));
+            ensure!(
+                timed(&mut bare, unicorn.arg(bench.path("image.bin")))? == printed,
+                "Unicorn's {} differs",
+                workload.name
+            );
+        }
+    }
+    let info: Value =
+        serde_json::from_slice(&output(&mut bench.thumbback("info run.tbk --json"))?.stdout)?;
+    let number = |value: &Value| value.as_f64().unwrap_or(f64::NAN);
+    let (steps, ratio) = (number(&info["last"]), ours.median() / theirs.median());
+    let bits = (number(&info["size"]["total"]) - number(&info["size"]["image"])) * 8.0 / steps;
+    let name = format!("{}: {}", workload.group, workload.name);
+    println!(
+        "| {name} | {:.0}M | {ours} | {theirs} | {ratio:.2} | {bare} | {verify} | {replay} | {bits:.4} |",
+        steps / 1e6
+    );
+    Ok(ratio)
+}
