@@ -5,6 +5,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 use thumbback_formats::{Address, FaultCause, Span, Step, control, xpsr};
 
+use crate::blocks::Site;
 use crate::core::Core;
 use crate::memory::flag;
 use crate::{Access, Actor};
@@ -113,31 +114,36 @@ impl Core {
         span: Span,
         stored: Option<u64>,
     ) -> bool {
-        let [pc, status] = self.registers.location();
+        let site = self.site();
         let aligned = span.start & (span.len - 1) == 0;
         let goes_on = match self.memory.range(span) {
             // Unicorn would repeat an unaligned store byte by byte.
-            Some(range) if aligned || stored.is_none() => self.access_traced(range, stored, pc),
+            Some(range) if aligned || stored.is_none() => self.access_traced(range, stored, site),
             None if aligned && span.len <= 4 => {
                 let privileged = span.start < SYSTEM_REGION
-                    || status & xpsr::EXCEPTION != 0
-                    || self.registers.live_control() & control::NPRIV == 0;
-                let origin = self.origin_in_block(pc);
+                    || self.registers.live_control() & control::NPRIV == 0
+                    || self.registers.location()[1] & xpsr::EXCEPTION != 0;
+                let origin = self.origin_of(site);
                 let value =
                     self.access_device(bus, span, stored.map(|v| v as u32), privileged, origin);
                 self.loaded = value.unwrap_or(0);
-                self.shorten_run(bus.deadline().max(origin.step + 1)) && value.is_some()
+                let goes_on =
+                    self.shorten_run(bus.deadline().max(origin.step + 1)) && value.is_some();
+                if goes_on && stored.is_none() {
+                    self.note_device_read(site, span, privileged);
+                }
+                goes_on
             }
             _ => false,
         };
-        if goes_on {
-            self.registers.clear_leaked_it_state(status);
+        if goes_on && site.is_conditional {
+            self.registers.clear_leaked_it_state();
         }
         goes_on
     }
 
     #[inline]
-    fn access_traced(&mut self, range: Range<usize>, stored: Option<u64>, pc: Address) -> bool {
+    fn access_traced(&mut self, range: Range<usize>, stored: Option<u64>, site: Site) -> bool {
         let changes_code = |value: u64| {
             self.memory.flags(range.start) & flag::CODE != 0
                 && self.memory.changes_code(range.start, &value.to_le_bytes()[..range.len()])
@@ -147,15 +153,13 @@ impl Core {
         }
         for start in range.clone().step_by(4) {
             let word = stored.map(|value| (value >> (8 * (start - range.start))) as u32);
-            self.access_memory(start..range.end.min(start + 4), word, |core| {
-                core.origin_in_block(pc)
-            });
+            self.access_memory(start..range.end.min(start + 4), word, |core| core.origin_of(site));
         }
         true
     }
 
     #[inline]
-    fn access_device(
+    pub(crate) fn access_device(
         &mut self,
         bus: &mut dyn Bus,
         span: Span,

@@ -1,7 +1,7 @@
 //! Counting steps by blocks, and deciding which blocks may run whole.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use thumbback_formats::{Address, Span, Step, control};
+use thumbback_formats::{Address, PAGE_SIZE, Span, Step, control, xpsr};
 
 use crate::Actor;
 use crate::access::Origin;
@@ -44,6 +44,19 @@ struct Plan {
     has_breakpoint: bool,
 }
 
+/// An instruction that has reached the window.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Site {
+    block: u64,
+    pub(crate) pc: Address,
+    /// The steps from it to the end of its block.
+    steps_left: u32,
+    pub(crate) is_conditional: bool,
+}
+
+/// A loop seldom has more instructions that touch devices.
+const SITES: usize = 64;
+
 pub(crate) struct Blocks {
     /// The steps that may still be started.
     budget: u64,
@@ -55,6 +68,9 @@ pub(crate) struct Blocks {
     steps_mask: u64,
     slots: [Slot; SLOTS],
     plans: FxHashMap<u64, Plan>,
+    sites: [Site; SITES],
+    /// The instructions that the engine is believed to have translated on their own.
+    singles: FxHashSet<Address>,
     pub(crate) executed: Vec<Span>,
     breakpoints: FxHashSet<Address>,
     on_breakpoint: OnBreakpoint,
@@ -80,6 +96,8 @@ impl Blocks {
             steps_mask: !UNMASKS,
             slots: [Slot { key: 0, steps: 0 }; SLOTS],
             plans: FxHashMap::default(),
+            sites: [Site::default(); SITES],
+            singles: FxHashSet::default(),
             executed: Vec::new(),
             breakpoints: FxHashSet::default(),
             on_breakpoint: OnBreakpoint::Stop,
@@ -108,9 +126,39 @@ impl Blocks {
         (self.budget, self.end, self.current) = (budget, step + budget, 0);
     }
 
-    /// Counts a single instruction in advance.
-    pub(crate) fn enter_single(&mut self, step: Step, span: Span) {
-        (self.budget, self.end, self.current) = (0, step + 1, key(span));
+    /// Makes every block take the slow path of the hook.
+    pub(crate) fn park(&mut self) {
+        (self.end, self.budget) = (self.step_after(), 0);
+    }
+
+    /// Counts a block that ends at step `end`, and stays parked.
+    #[inline]
+    pub(crate) fn enter_parked(&mut self, end: Step, span: Span) {
+        (self.budget, self.end, self.current) = (0, end, key(span));
+    }
+
+    pub(crate) fn unpark(&mut self, limit: Step) {
+        let (step, current) = (self.step_after(), self.current);
+        self.allow(step, limit.max(step));
+        self.current = current;
+    }
+
+    /// The steps of a block that needs nothing but counting.
+    pub(crate) fn plain_steps(&self, span: Span) -> Option<u64> {
+        let slot = self.slots[slot_index(key(span))];
+        (slot.key == key(span) && slot.steps & UNMASKS == 0).then_some(slot.steps)
+    }
+
+    /// Gives `true` if the engine has yet to translate the instruction at `pc` on its own.
+    pub(crate) fn is_new_single(&mut self, pc: Address) -> bool {
+        self.singles.insert(pc)
+    }
+
+    /// Makes every block be decoded again, since code has changed.
+    pub(crate) fn forget_code(&mut self) {
+        self.forget();
+        self.sites.fill(Site::default());
+        self.singles.clear();
     }
 
     /// The step after the current block.
@@ -177,6 +225,28 @@ impl Core {
         Origin { step, pc, by: Actor::Cpu }
     }
 
+    /// The instruction that a hook is called for.
+    #[inline]
+    pub(crate) fn site(&mut self) -> Site {
+        let (pc, block) = (self.registers.live_pc(), self.blocks.current);
+        let index = pc as usize / 2 % SITES;
+        if (self.blocks.sites[index].pc, self.blocks.sites[index].block) != (pc, block) {
+            let steps_left = (self.blocks.step_after() - self.origin_in_block(pc).step) as u32;
+            let is_conditional = self.registers.location()[1] & xpsr::IT != 0;
+            self.blocks.sites[index] = Site { block, pc, steps_left, is_conditional };
+        }
+        self.blocks.sites[index]
+    }
+
+    #[inline]
+    pub(crate) fn origin_of(&self, site: Site) -> Origin {
+        Origin {
+            step: self.blocks.step_after() - u64::from(site.steps_left),
+            pc: site.pc,
+            by: Actor::Cpu,
+        }
+    }
+
     /// Ends the run at `deadline` at the latest. Gives `false` if the current block passes it.
     #[inline]
     pub(crate) fn shorten_run(&mut self, deadline: Step) -> bool {
@@ -197,8 +267,7 @@ impl Core {
             return;
         }
         if self.single {
-            // Unicorn drops the blocks before any exit that is still set when it returns.
-            return self.engine.set_exit(None);
+            return self.check_single(span);
         }
         let plan = self.plan(span);
         let step = self.blocks.step_after();
@@ -231,6 +300,19 @@ impl Core {
         (self.blocks.budget, self.blocks.current) = (self.blocks.budget - plan.steps, key(span));
         if plan.unmasks && self.blocks.steps_mask == u64::MAX {
             self.shorten_run(step + plan.steps);
+        }
+    }
+
+    fn check_single(&mut self, span: Span) {
+        if std::mem::take(&mut self.has_exit) {
+            // Unicorn drops the blocks before any exit that is still set when it returns.
+            self.engine.set_exit(None);
+        } else if span != self.blocks.current() {
+            // The engine had dropped the instruction, and has translated a whole block instead.
+            self.memory.stale_code.push(span.start / PAGE_SIZE * PAGE_SIZE);
+            self.blocks.allow(self.step, self.step);
+            self.halt = Some(Halt::Before(Next::Blocks));
+            self.engine.stop();
         }
     }
 

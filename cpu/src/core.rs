@@ -13,6 +13,7 @@ use crate::access::DeviceAccesses;
 use crate::blocks::Blocks;
 use crate::engine::{Engine, EngineError, Exit};
 use crate::memory::Memory;
+use crate::polling::Polling;
 use crate::register_file::RegisterFile;
 use crate::run::Halt;
 use crate::thumb::Instruction;
@@ -26,19 +27,23 @@ pub(crate) struct Core {
     pub(crate) registers: RegisterFile,
     pub(crate) memory: Memory,
     pub(crate) tracer: Tracer,
+    pub(crate) polling: Polling,
     /// The step count, while the engine is not running.
     pub(crate) step: Step,
     /// Where the current run ends.
     pub(crate) limit: Step,
     /// Whether the engine is running a single instruction.
     pub(crate) single: bool,
+    /// Whether the engine has an exit, to translate that instruction with.
+    pub(crate) has_exit: bool,
     pub(crate) halt: Option<Halt>,
     /// The caller's bus, while the engine is running.
     pub(crate) bus: Option<NonNull<dyn Bus>>,
     pub(crate) device_accesses: DeviceAccesses,
     /// The value of the device read in progress.
     pub(crate) loaded: u32,
-    pub(crate) abandoned_fp: Option<FpRegisters>,
+    /// The registers at an instruction that the engine has run past.
+    pub(crate) abandoned_registers: Option<(Registers, FpRegisters)>,
     /// The last instruction that ran, or else the block that it ended.
     pub(crate) last_instruction: Option<Address>,
     pub(crate) last_block: Span,
@@ -82,14 +87,16 @@ impl Cpu {
             registers: RegisterFile::new(engine, model.has_fpu()),
             memory: Memory::new(map),
             tracer: Tracer::default(),
+            polling: Polling::default(),
             step: 0,
             limit: 0,
             single: false,
+            has_exit: false,
             halt: None,
             bus: None,
             device_accesses: DeviceAccesses::default(),
             loaded: 0,
-            abandoned_fp: None,
+            abandoned_registers: None,
             last_instruction: None,
             last_block: Span::new(0, 0),
         }))));
@@ -112,7 +119,7 @@ impl Cpu {
         let engine = self.core().engine;
         // A write from the host does not make Unicorn drop translated code.
         while let Some(page) = self.core_mut().memory.stale_code.pop() {
-            self.core_mut().blocks.forget();
+            self.core_mut().blocks.forget_code();
             // SAFETY: the core is not borrowed.
             unsafe { engine.forget_code(Span::new(page, PAGE_SIZE)) };
         }
@@ -195,13 +202,12 @@ impl Cpu {
     pub fn restore(
         &mut self,
         step: Step,
-        (registers, fp): &(Registers, FpRegisters),
+        registers: &(Registers, FpRegisters),
         memory: &MemoryImage,
     ) {
         let core = self.core_mut();
         core.step = step;
-        *core.registers.get_mut() = *registers;
-        core.registers.set_fp(fp);
+        core.registers.set_all(registers);
         core.memory.restore(memory);
         core.memory.take_touched();
         core.engine.flush_tlb();

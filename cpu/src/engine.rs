@@ -2,8 +2,10 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{c_int, c_void};
+use std::ops::RangeInclusive;
 use std::ptr;
 
+use arrayvec::ArrayVec;
 use thumbback_formats::{Address, CoreModel, Span};
 use unicorn_engine::{self as uc, ArmCpuModel, ControlType, HookType, RegisterARM, uc_error};
 
@@ -95,20 +97,24 @@ impl Engine {
             uc::uc_mmio_map(self.0, WINDOW, 1 << 32, read, data, write, data)
         })?;
         // Protection hooks, unlike MMIO callbacks, see the true address, size and PC. Unlike
-        // memory hooks, they do not slow other accesses.
+        // memory hooks, they do not slow the accesses outside their range.
         check("window", unsafe { uc::uc_mem_protect(self.0, WINDOW, 1 << 32, uc::Prot::NONE.0) })
     }
 
+    /// Hooks `kind` at the `addresses`, which are physical for a memory hook.
+    ///
     /// # Safety
     /// `callback` must have the signature of `kind`, and `data` must be what it expects.
     pub(crate) unsafe fn hook(
         self,
         kind: HookType,
+        addresses: RangeInclusive<u64>,
         callback: *mut c_void,
         data: *mut c_void,
     ) -> Result<(), EngineError> {
+        let (first, last) = addresses.into_inner();
         check("hook", unsafe {
-            uc::uc_hook_add(self.0, &mut 0, kind.0 as c_int, callback, data, 1, 0)
+            uc::uc_hook_add(self.0, &mut 0, kind.0 as c_int, callback, data, first, last)
         })
     }
 
@@ -158,12 +164,15 @@ impl Engine {
         values
     }
 
-    /// Writes 32-bit registers, in order.
+    /// Writes up to 32 registers of 32 bits, in order.
     #[inline]
-    pub(crate) fn write<const N: usize>(self, values: [(RegisterARM, u32); N]) {
-        let names = values.map(|(name, _)| name as c_int);
-        let places = values.each_ref().map(|(_, value)| ptr::from_ref(value).cast_mut().cast());
-        unsafe { uc::uc_reg_write_batch(self.0, names.as_ptr(), places.as_ptr(), N as c_int) };
+    pub(crate) fn write(self, values: &[(RegisterARM, u32)]) {
+        let names: ArrayVec<_, 32> = values.iter().map(|&(name, _)| name as c_int).collect();
+        let places: ArrayVec<_, 32> =
+            values.iter().map(|(_, value)| ptr::from_ref(value).cast_mut().cast()).collect();
+        unsafe {
+            uc::uc_reg_write_batch(self.0, names.as_ptr(), places.as_ptr(), values.len() as c_int)
+        };
     }
 
     /// Reads S0 to S31, by number.

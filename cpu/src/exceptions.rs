@@ -1,6 +1,8 @@
 //! Reset, exception entry and exception return, after section B1.5 of the Armv7-M Architecture
 //! Reference Manual. Floating-point registers are stacked eagerly.
 
+use std::ops::Range;
+
 use arrayvec::ArrayVec;
 use thumbback_formats::{
     Address, Entry, FaultCause, FpRegisters, Registers, Span, Stacking, control, exception, xpsr,
@@ -8,6 +10,7 @@ use thumbback_formats::{
 
 use crate::access::Origin;
 use crate::core::{Core, Cpu};
+use crate::memory::flag;
 use crate::{Actor, thumb};
 
 /// Fields of EXC_RETURN.
@@ -43,9 +46,9 @@ impl Cpu {
     pub fn power_on(&mut self, stack: u32, handler: u32) {
         let core = self.core_mut();
         // The manual leaves the flags open, and QEMU sets Z.
-        *core.registers.get_mut() =
+        let registers =
             Registers { msp: stack & !3, lr: u32::MAX, xpsr: 1 << 30, ..Registers::default() };
-        core.registers.set_fp(&FpRegisters::default());
+        core.registers.set_all(&(registers, FpRegisters::default()));
         core.vector_to(handler, 0);
     }
 
@@ -111,9 +114,15 @@ impl Cpu {
             by: Actor::Exception,
         };
         let mut words = [0; EXTENDED_WORDS as usize];
-        for (address, word) in frame.blocks(4).zip(&mut words) {
-            if let Some(range) = core.memory.range(Span::new(address, 4)) {
-                *word = core.access_memory(range, None, origin);
+        if let Some(bytes) = core.memory.plain_bytes(frame, flag::READ) {
+            words
+                .iter_mut()
+                .zip(bytes.as_chunks().0)
+                .for_each(|(word, &bytes)| *word = u32::from_le_bytes(bytes));
+        } else {
+            for (address, word) in frame.blocks(4).zip(&mut words) {
+                let range = core.memory.range(Span::new(address, 4));
+                *word = range.map_or(0, |range| core.access_memory(range, None, origin));
             }
         }
         let [r0, r1, r2, r3, r12, lr, pc, status, singles @ .., fpscr] = words;
@@ -162,12 +171,23 @@ impl Core {
             words.push(self.registers.fpscr());
         }
         let origin = Origin { step: self.step, pc: before.pc, by: Actor::Exception };
-        for (index, word) in (0..).zip(words) {
-            let place = self.memory.range(Span::new(frame.start.wrapping_add(4 * index), 4));
-            let Some(range) = place else { continue };
-            // A chip does not touch the frame when it tail-chains.
-            if entry.stacking == Stacking::Push || self.memory.value(range.clone()) != word {
-                self.access_memory(range, Some(word), |_| origin);
+        if let Some(bytes) = self.memory.plain_bytes(frame, flag::WRITTEN) {
+            bytes
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .zip(words)
+                .for_each(|(bytes, word)| *bytes = word.to_le_bytes());
+        } else {
+            for (index, word) in (0..).zip(words) {
+                let place = self.memory.range(Span::new(frame.start.wrapping_add(4 * index), 4));
+                // A chip does not touch the frame when it tail-chains.
+                let is_written = |range: &Range<usize>| {
+                    entry.stacking == Stacking::Push || self.memory.value(range.clone()) != word
+                };
+                if let Some(range) = place.filter(is_written) {
+                    self.access_memory(range, Some(word), |_| origin);
+                }
             }
         }
         self.registers.get_mut().set(13, frame.start);

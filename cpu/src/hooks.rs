@@ -19,16 +19,25 @@ pub(crate) unsafe fn install(core: *mut Core) -> Result<(), EngineError> {
     unsafe {
         let (engine, data) = ((*core).engine, core.cast());
         engine.map((*core).memory.buffer(), Some(on_window_read), Some(on_window_write), data)?;
-        engine.hook(HookType::BLOCK, on_block as *mut c_void, data)?;
-        engine.hook(HookType::INTR, on_interrupt as *mut c_void, data)?;
-        engine.hook(HookType::TLB_FILL, on_fill as *mut c_void, data)?;
-        engine.hook(window, on_window as *mut c_void, data)
+        engine.hook(HookType::BLOCK, 0..=u64::MAX, on_block as *mut c_void, data)?;
+        engine.hook(HookType::INTR, 0..=u64::MAX, on_interrupt as *mut c_void, data)?;
+        engine.hook(HookType::TLB_FILL, 0..=u64::MAX, on_fill as *mut c_void, data)?;
+        engine.hook(window, WINDOW..=u64::MAX, on_window as *mut c_void, data)
     }
 }
 
 extern "C" fn on_block(_: *mut uc_engine, address: u64, size: u32, core: &mut Core) {
     let span = Span::new(address as Address, size);
     if !core.blocks.try_enter(span) {
+        on_unusual_block(core, span);
+    }
+}
+
+#[inline(never)]
+fn on_unusual_block(core: &mut Core, span: Span) {
+    let bus = core.bus.filter(|_| core.polling.is_active() && core.halt.is_none());
+    // SAFETY: `Cpu::start` lends the bus for as long as the engine runs.
+    if !bus.is_some_and(|mut bus| core.poll(unsafe { bus.as_mut() }, span)) {
         core.enter_block(span);
     }
 }
@@ -46,8 +55,11 @@ pub(crate) fn fetch_fault(core: &Core, address: Address) -> Option<FaultCause> {
     }
 }
 
-/// Grants no more than has been used, so that the flags of a page tell what happened to it. It
-/// never grants both write and execute: that would make every store slow.
+/// Grants write only for a store, so that the flags of a page tell what happened to it, and never
+/// with execute, which would make every store slow.
+///
+/// It grants read with everything. Unicorn miscounts an entry that is refilled from its victim
+/// cache, and with more of those than entries it doubles the TLB at every flush, up to 256 MiB.
 extern "C" fn on_fill(
     _: *mut uc_engine,
     page: u64,
@@ -63,6 +75,7 @@ extern "C" fn on_fill(
     let (paddr, perms) = match (kind, offset) {
         (MemType::FETCH, _) => match (fetch_fault(core, page), offset) {
             (None, Some(offset)) => {
+                core.memory.touch(offset..offset + 1, flag::READ);
                 (offset as u64, Prot::EXEC | core.direct_rights(offset) & Prot::READ)
             }
             _ => {
@@ -71,7 +84,7 @@ extern "C" fn on_fill(
             }
         },
         (_, Some(offset)) => {
-            let how = if kind == MemType::WRITE { flag::WRITTEN } else { flag::READ };
+            let how = flag::READ | if kind == MemType::WRITE { flag::WRITTEN } else { 0 };
             let flags = core.memory.touch(offset..offset + 1, how);
             let rights = core.direct_rights(offset);
             let runs = flags & flag::CODE != 0 && fetch_fault(core, page).is_none();
@@ -80,6 +93,7 @@ extern "C" fn on_fill(
                 _ => (offset as u64, if runs { rights | Prot::EXEC } else { rights }),
             }
         }
+        (_, None) if core.polling.replaces(page) => (core.memory.spare_page() as u64, Prot::READ),
         // An access that runs off the end of memory would reach the window in pieces.
         (_, None) if core.memory.offset(page.wrapping_sub(1)).is_some() => {
             core.abandon(page);
@@ -88,7 +102,7 @@ extern "C" fn on_fill(
         (_, None) => (WINDOW + u64::from(page), Prot::READ | Prot::WRITE),
     };
     if kind != MemType::FETCH {
-        core.registers.clear_leaked_it_state(core.registers.location()[1]);
+        core.registers.clear_leaked_it_state();
     }
     // SAFETY: Unicorn passes a place for the entry.
     unsafe { entry.write(TlbEntry { paddr, perms }) };
@@ -114,8 +128,7 @@ extern "C" fn on_window(
     if stored.is_some() && core.registers.location()[1] & xpsr::IT != 0 {
         // Unicorn finishes the IT block after a refused store. Keep it from memory by refusing
         // every fill, and put the registers back later.
-        core.abandoned_fp = Some(core.registers.fp());
-        core.registers.get_mut();
+        core.abandoned_registers = Some(core.registers.live_all());
         core.engine.flush_tlb();
     }
     false
@@ -157,6 +170,6 @@ impl Core {
     fn abandon(&mut self, address: Address) {
         let pc = self.registers.location()[0];
         self.halt = Some(Halt::Abandoned { origin: self.origin_in_block(pc), address });
-        self.blocks.enter_single(0, Span::new(0, 0));
+        self.blocks.enter_parked(0, Span::new(0, 0));
     }
 }

@@ -16,6 +16,7 @@ mod engine;
 mod exceptions;
 mod hooks;
 mod memory;
+mod polling;
 mod register_file;
 mod run;
 mod thumb;

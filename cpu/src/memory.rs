@@ -52,7 +52,7 @@ impl Memory {
             }
         }
         Self {
-            bytes: vec![0; homes.len() * PAGE],
+            bytes: vec![0; (homes.len() + 1) * PAGE],
             frames,
             flags: vec![0; homes.len()],
             homes,
@@ -65,6 +65,18 @@ impl Memory {
 
     pub(crate) fn buffer(&mut self) -> *mut [u8] {
         std::ptr::slice_from_raw_parts_mut(self.bytes.as_mut_ptr(), self.bytes.len())
+    }
+
+    /// Where a page lies in the buffer that is no part of the board's memory.
+    pub(crate) fn spare_page(&self) -> usize {
+        self.homes.len() * PAGE
+    }
+
+    /// Puts the value of an aligned access where its page would have it.
+    #[inline]
+    pub(crate) fn put_in_spare_page(&mut self, span: Span, value: u32) {
+        let word = self.spare_page() + (span.start & !3) as usize % PAGE;
+        self.bytes[word..word + 4].copy_from_slice(&(value << (span.start % 4 * 8)).to_le_bytes());
     }
 
     /// Where `address` lies in the buffer, if it is memory.
@@ -87,7 +99,10 @@ impl Memory {
 
     /// Whether every byte of `span` is memory.
     pub(crate) fn holds(&self, span: Span) -> bool {
-        span.end() <= 1 << 32 && span.blocks(PAGE_SIZE).all(|page| self.offset(page).is_some())
+        let is_in_one_page = span.start % PAGE_SIZE + span.len.min(PAGE_SIZE + 1) <= PAGE_SIZE;
+        is_in_one_page && self.offset(span.start).is_some()
+            || span.end() <= 1 << 32
+                && span.blocks(PAGE_SIZE).all(|page| self.offset(page).is_some())
     }
 
     #[inline]
@@ -132,6 +147,14 @@ impl Memory {
             all |= self.flags[frame];
         }
         all
+    }
+
+    /// The bytes of a short span, flagged as `how`, unless they need to be checked one by one.
+    #[inline]
+    pub(crate) fn plain_bytes(&mut self, span: Span, how: u8) -> Option<&mut [u8]> {
+        let range = self.range(span)?;
+        let is_plain = self.touch(range.clone(), how) & !(flag::READ | flag::WRITTEN) == 0;
+        is_plain.then(|| &mut self.bytes[range])
     }
 
     pub(crate) fn set_traced(&mut self, page: Address, traced: u8, on: bool) {

@@ -1,5 +1,6 @@
 //! The registers, copied out of the engine only when they are wanted.
 
+use arrayvec::ArrayVec;
 use thumbback_formats::{FpRegisters, Registers, control, xpsr};
 use unicorn_engine::RegisterARM::*;
 
@@ -14,6 +15,9 @@ const CPSR_SINGLE: u32 = 1 << 9;
 /// The fields that lie in the same place in CPSR and xPSR.
 const SHARED_FIELDS: u32 = xpsr::NZCVQ | xpsr::GE | xpsr::IT;
 
+const GENERAL: [unicorn_engine::RegisterARM; 13] =
+    [R0, R1, R2, R3, R4, R5, R6, R7, R8, R9, R10, R11, R12];
+
 #[derive(Clone, Copy, PartialEq)]
 enum Newest {
     Engine,
@@ -25,6 +29,8 @@ pub(crate) struct RegisterFile {
     engine: Engine,
     has_fpu: bool,
     copy: Registers,
+    /// What the engine held when `copy` was last the same.
+    held: Registers,
     newest: Newest,
     /// The bits of CPSR that xPSR lacks.
     cpsr_rest: u32,
@@ -33,7 +39,14 @@ pub(crate) struct RegisterFile {
 impl RegisterFile {
     pub(crate) fn new(engine: Engine, has_fpu: bool) -> Self {
         let cpsr_rest = engine.read([CPSR])[0] & !(SHARED_FIELDS | CPSR_THUMB | CPSR_SINGLE);
-        Self { engine, has_fpu, copy: Registers::default(), newest: Newest::Copy, cpsr_rest }
+        Self {
+            engine,
+            has_fpu,
+            copy: Registers::default(),
+            held: Registers::default(),
+            newest: Newest::Engine,
+            cpsr_rest,
+        }
     }
 
     pub(crate) fn get(&mut self) -> &Registers {
@@ -58,6 +71,30 @@ impl RegisterFile {
         }
     }
 
+    /// PC, in a hook.
+    #[inline]
+    pub(crate) fn live_pc(&self) -> u32 {
+        self.engine.read([PC])[0]
+    }
+
+    /// One of R0 to R12, in a hook.
+    #[inline]
+    pub(crate) fn live_general(&self, number: usize) -> u32 {
+        self.engine.read([GENERAL[number]])[0]
+    }
+
+    /// All registers, in a hook.
+    pub(crate) fn live_all(&mut self) -> (Registers, FpRegisters) {
+        let all = (*self.get(), self.fp());
+        self.newest = Newest::Engine;
+        all
+    }
+
+    pub(crate) fn set_all(&mut self, (registers, fp): &(Registers, FpRegisters)) {
+        *self.get_mut() = *registers;
+        self.set_fp(fp);
+    }
+
     /// CONTROL, in a hook.
     pub(crate) fn live_control(&self) -> u32 {
         self.engine.read([CONTROL])[0]
@@ -66,9 +103,10 @@ impl RegisterFile {
     /// Undoes what Unicorn did for a hook on a data access that goes on: it stored the IT state,
     /// which translated code assumes to be zero and would leak into the next block.
     #[inline]
-    pub(crate) fn clear_leaked_it_state(&self, status: u32) {
+    pub(crate) fn clear_leaked_it_state(&self) {
+        let [status] = self.engine.read([EPSR]);
         if status & xpsr::IT != 0 {
-            self.engine.write([(EPSR, status & !xpsr::IT)]);
+            self.engine.write(&[(EPSR, status & !xpsr::IT)]);
         }
     }
 
@@ -79,7 +117,7 @@ impl RegisterFile {
         if self.newest == Newest::Copy {
             self.store();
         } else if single != was_single {
-            self.engine.write([(CPSR, self.engine.read([CPSR])[0] ^ CPSR_SINGLE)]);
+            self.engine.write(&[(CPSR, self.engine.read([CPSR])[0] ^ CPSR_SINGLE)]);
         }
         self.newest = Newest::Engine;
     }
@@ -92,50 +130,57 @@ impl RegisterFile {
         // Without privilege the others read as zero, and handler mode has privilege.
         let hidden = !self.copy.is_privileged();
         if hidden {
-            self.engine.write([(IPSR, 1)]);
+            self.engine.write(&[(IPSR, 1)]);
         }
         let copy = &mut self.copy;
         [copy.msp, copy.psp, copy.primask, copy.basepri, copy.faultmask] =
             self.engine.read([MSP, PSP, PRIMASK, BASEPRI, FAULTMASK]);
         if hidden {
-            self.engine.write([(IPSR, 0)]);
+            self.engine.write(&[(IPSR, 0)]);
         }
-        self.newest = Newest::Both;
+        (self.held, self.newest) = (self.copy, Newest::Both);
     }
 
+    /// Writes what has changed. Every exception comes this way twice.
     fn store(&self) {
-        let Registers { r, xpsr: status, .. } = self.copy;
-        let thumb = if status & xpsr::THUMB != 0 { CPSR_THUMB } else { 0 };
-        self.engine.write([
-            // Only a handler can regain privilege, and only a privileged thread can set SPSEL.
-            (IPSR, 1),
-            (CONTROL, 0),
-            (IPSR, 0),
-            (PRIMASK, self.copy.primask),
-            (BASEPRI, self.copy.basepri),
-            (FAULTMASK, self.copy.faultmask),
-            (CONTROL, self.copy.control & !control::NPRIV),
-            (MSP, self.copy.msp),
-            (PSP, self.copy.psp),
-            (CONTROL, self.copy.control),
-            (IPSR, status & xpsr::EXCEPTION),
-            // Unlike a write to xPSR, this keeps GE and renews the engine's cached mode flags.
-            (CPSR, self.cpsr_rest | status & SHARED_FIELDS | thumb),
-            (R0, r[0]),
-            (R1, r[1]),
-            (R2, r[2]),
-            (R3, r[3]),
-            (R4, r[4]),
-            (R5, r[5]),
-            (R6, r[6]),
-            (R7, r[7]),
-            (R8, r[8]),
-            (R9, r[9]),
-            (R10, r[10]),
-            (R11, r[11]),
-            (R12, r[12]),
-            (LR, self.copy.lr),
-        ]);
+        let (old, new) = (&self.held, &self.copy);
+        let mut writes = ArrayVec::<_, 32>::new();
+        let masked =
+            |registers: &Registers| (registers.primask, registers.basepri, registers.faultmask);
+        // Only a handler can regain privilege, and only a privileged thread can set SPSEL.
+        if old.control & control::NPRIV != 0 {
+            writes.extend([(IPSR, 1), (CONTROL, 0)]);
+        }
+        if old.control & control::NPRIV != 0 || old.exception() != 0 {
+            writes.push((IPSR, 0));
+        }
+        if masked(old) != masked(new) {
+            writes.extend([
+                (PRIMASK, new.primask),
+                (BASEPRI, new.basepri),
+                (FAULTMASK, new.faultmask),
+            ]);
+        }
+        let stacks = [(MSP, old.msp, new.msp), (PSP, old.psp, new.psp), (LR, old.lr, new.lr)];
+        let general =
+            GENERAL.iter().zip(old.r).zip(new.r).map(|((&name, old), new)| (name, old, new));
+        writes.extend(
+            stacks
+                .into_iter()
+                .chain(general)
+                .filter(|(_, old, new)| old != new)
+                .map(|(name, _, new)| (name, new)),
+        );
+        if old.control != new.control || old.control & control::NPRIV != 0 {
+            writes.push((CONTROL, new.control));
+        }
+        if new.exception() != 0 {
+            writes.push((IPSR, new.exception().into()));
+        }
+        // Unlike a write to xPSR, this keeps GE and renews the engine's cached mode flags.
+        let thumb = if new.xpsr & xpsr::THUMB != 0 { CPSR_THUMB } else { 0 };
+        writes.push((CPSR, self.cpsr_rest | new.xpsr & SHARED_FIELDS | thumb));
+        self.engine.write(&writes);
     }
 
     pub(crate) fn fp(&self) -> FpRegisters {
@@ -148,7 +193,7 @@ impl RegisterFile {
         }
     }
 
-    pub(crate) fn set_fp(&self, fp: &FpRegisters) {
+    fn set_fp(&self, fp: &FpRegisters) {
         if self.has_fpu {
             fp.s.iter()
                 .enumerate()
@@ -162,6 +207,6 @@ impl RegisterFile {
     }
 
     pub(crate) fn set_fpscr(&self, value: u32) {
-        self.engine.write([(FPSCR, value)]);
+        self.engine.write(&[(FPSCR, value)]);
     }
 }

@@ -45,7 +45,7 @@ pub(crate) enum Next {
     FetchFault(Address),
 }
 
-const BY_HAND: Next = Next::Singly { steps: 0, then_by_hand: true };
+pub(crate) const BY_HAND: Next = Next::Singly { steps: 0, then_by_hand: true };
 
 /// Why a hook stopped the engine.
 #[derive(Clone, Copy)]
@@ -146,20 +146,24 @@ impl Core {
     fn prepare_single(&mut self, pc: Address) {
         let size = Instruction::at(&self.memory, pc).map_or(2, Instruction::size);
         self.single = true;
-        self.blocks.enter_single(self.step, Span::new(pc, size));
-        self.engine.set_exit(Some(pc.wrapping_add(size)));
+        self.blocks.enter_parked(self.step + 1, Span::new(pc, size));
+        self.has_exit = self.blocks.is_new_single(pc);
+        if self.has_exit {
+            self.engine.set_exit(Some(pc.wrapping_add(size)));
+        }
     }
 
     /// Works out the step count and what comes next, after the engine has returned.
     fn settle(&mut self, exit: Exit, next: &mut Next) -> Result<Option<Stop>, EngineError> {
+        self.stop_polling();
         if self.blocks.current().len != 0 {
             self.last_block = self.blocks.current();
             self.last_instruction = None;
         }
         let halt = self.halt.take();
         if let Some(Halt::Abandoned { origin, address }) = halt {
-            if let Some(fp) = self.abandoned_fp.take() {
-                self.registers.set_fp(&fp);
+            if let Some(registers) = self.abandoned_registers.take() {
+                self.registers.set_all(&registers);
             }
             self.take_back(origin.step);
             self.repair_base(address);

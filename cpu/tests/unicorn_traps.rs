@@ -307,3 +307,38 @@ fn a_run_can_stop_after_an_instruction_that_unmasks() {
     cpu.stop_after_unmasking(true);
     assert_eq!((run(&mut cpu, 99), cpu.step()), (Stop::Limit, 32));
 }
+
+#[test]
+fn a_stop_is_exact_after_the_engine_has_dropped_its_translations() {
+    // Running the same loads from every starting point makes more code than the engine keeps.
+    let mut cpu = boot(
+        CoreModel::M3,
+        "adds r3, #1; adds r3, #1; adds r3, #1; b .; .org 0x400; .rept 4; .rept 511; ldr r4, [r0]; .endr; bkpt; .endr",
+    );
+    let (start, memory) = (state(&mut cpu), cpu.memory().clone());
+    for pc in (0x400..0x1400).step_by(2) {
+        cpu.restore(0, &(Registers { pc, ..start.0 }, start.1), &memory);
+        assert_eq!(run(&mut cpu, 999), Stop::Bkpt(0));
+        cpu.restore(0, &start, &memory);
+        run(&mut cpu, 1);
+        assert_eq!((cpu.step(), cpu.registers().r[3]), (1, 1));
+    }
+}
+
+#[test]
+fn a_long_poll_is_as_exact_as_a_short_one() {
+    // The device reads as the number of its accesses, so this loop ends after a thousand.
+    let mut cpu = boot(
+        CoreModel::M3,
+        "1: ldrh r3, [r1, #6]; add r4, r3; cmp r3, #1000; bne 1b; ldr r5, [r1, #4]",
+    );
+    let mut log = Log::default();
+    for limit in [1402, 2801, 9999] {
+        cpu.run(&mut log, limit).unwrap();
+        assert_eq!((cpu.step(), log.accesses.len() as u64), (limit, limit.div_ceil(4).min(1001)));
+    }
+    assert!(
+        log.accesses.iter().zip(0..1000).all(|(&access, round)| access == (4 * round, 6, 2, None))
+    );
+    assert_eq!(cpu.registers().r[4..6], [500_500, 1001]);
+}

@@ -15,21 +15,25 @@ pub struct Span {
 
 impl Span {
     /// The `len` bytes from `start`.
+    #[inline]
     pub const fn new(start: Address, len: u32) -> Self {
         Self { start, len }
     }
 
     /// One past the last byte, which may lie outside the address space.
+    #[inline]
     pub const fn end(self) -> u64 {
         self.start as u64 + self.len as u64
     }
 
     /// Whether `address` is one of the bytes.
+    #[inline]
     pub const fn contains(self, address: Address) -> bool {
         address >= self.start && (address as u64) < self.end()
     }
 
     /// The bytes that both spans hold, if any.
+    #[inline]
     pub fn intersection(self, other: Span) -> Option<Span> {
         let start = self.start.max(other.start);
         let len = self.end().min(other.end()).checked_sub(start.into())?;
@@ -37,6 +41,7 @@ impl Span {
     }
 
     /// Whether the spans share a byte.
+    #[inline]
     pub fn overlaps(self, other: Span) -> bool {
         self.intersection(other).is_some()
     }
@@ -56,6 +61,7 @@ pub struct AddressSet {
 
 impl AddressSet {
     /// Whether any byte of `span` is in the set.
+    #[inline]
     pub fn overlaps(&self, span: Span) -> bool {
         let first = self.spans.partition_point(|own| own.end() <= span.start.into());
         self.spans.get(first).is_some_and(|own| own.overlaps(span))

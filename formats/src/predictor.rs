@@ -53,6 +53,7 @@ impl Predictor {
     }
 
     /// Notes an aligned write, which predicts the next read.
+    #[inline]
     pub fn write(&mut self, step: Step, span: Span, value: u32) {
         self.exchange(step, span, |_| Some(value));
     }

@@ -68,26 +68,31 @@ pub struct FpRegisters {
 
 impl Registers {
     /// The number of the exception being handled: 0 in thread mode.
+    #[inline]
     pub fn exception(&self) -> u16 {
         (self.xpsr & xpsr::EXCEPTION) as u16
     }
 
     /// Whether the core runs with privilege.
+    #[inline]
     pub fn is_privileged(&self) -> bool {
         self.exception() != 0 || self.control & control::NPRIV == 0
     }
 
     /// Whether SP is the process stack pointer.
+    #[inline]
     pub fn uses_psp(&self) -> bool {
         self.exception() == 0 && self.control & control::SPSEL != 0
     }
 
     /// The stack pointer in use.
+    #[inline]
     pub fn sp(&self) -> u32 {
         if self.uses_psp() { self.psp } else { self.msp }
     }
 
     /// Register `number` of R0 to R15.
+    #[inline]
     pub fn get(&self, number: usize) -> u32 {
         match number {
             13 => self.sp(),
@@ -98,6 +103,7 @@ impl Registers {
     }
 
     /// Sets register `number` of R0 to R15.
+    #[inline]
     pub fn set(&mut self, number: usize, value: u32) {
         match number {
             13 if self.uses_psp() => self.psp = value,

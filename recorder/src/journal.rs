@@ -1,14 +1,23 @@
 //! The segment being recorded.
 
+use std::ops::RangeInclusive;
+
 use thumbback_cpu::Cpu;
 use thumbback_formats::{
-    Address, BackgroundWriter, CoreStreams, Event, EventKind, Predictor, ReadEncoder, Segment,
-    Span, State, Step, Summary,
+    Address, BackgroundWriter, CoreStreams, Event, EventKind, PAGE_SIZE, Predictor, ReadEncoder,
+    Segment, Span, State, Step, Summary,
 };
 
 /// What a replay pays for a device access and for an event, in the time of plain steps.
 const ACCESS_COST: u64 = 40;
 const EVENT_COST: u64 = 200;
+
+/// The cost of replay at which a key frame ends a segment. A seek replays half a segment on
+/// average, and a few hundred million steps take a second.
+const SEGMENT_COST: RangeInclusive<u64> = 2_000_000..=8_000_000;
+/// Within those bounds, each page that a key frame may hold must pay for itself with this many
+/// steps. That keeps key frames under a tenth of a bit a step.
+const PAGE_COST: u64 = 40_000;
 
 #[derive(Default)]
 pub(crate) struct Journal {
@@ -16,6 +25,8 @@ pub(crate) struct Journal {
     reads: ReadEncoder,
     events: Vec<Event>,
     accesses: u64,
+    /// The pages that the segment before wrote.
+    pages_written: u64,
     start: State,
     peeked: Vec<(Address, u32)>,
 }
@@ -51,6 +62,10 @@ impl Journal {
         self.start.step
     }
 
+    pub(crate) fn planned_cost(&self) -> u64 {
+        (self.pages_written * PAGE_COST).clamp(*SEGMENT_COST.start(), *SEGMENT_COST.end())
+    }
+
     /// What replaying the segment costs beyond its steps.
     pub(crate) fn extra_cost(&self) -> u64 {
         self.accesses * ACCESS_COST + self.events.len() as u64 * EVENT_COST
@@ -70,6 +85,8 @@ impl Journal {
             events: std::mem::take(&mut self.events),
         };
         self.accesses = 0;
+        self.pages_written =
+            touched.written.spans().iter().map(|span| u64::from(span.len / PAGE_SIZE)).sum();
         Finished {
             segment: Segment {
                 first: self.first(),

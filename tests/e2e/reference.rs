@@ -141,7 +141,10 @@ impl Reference {
         if name == "strex" && register(after, &moved.remove(0)) == 1 {
             return;
         }
-        let halves = |name: String| match name.strip_prefix('d').map(|number| 2 * number.parse::<u32>().unwrap()) {
+        let halves = |name: String| match name
+            .strip_prefix('d')
+            .map(|number| 2 * number.parse::<u32>().unwrap())
+        {
             Some(low) => vec![format!("s{low}"), format!("s{}", low + 1)],
             None => vec![name],
         };

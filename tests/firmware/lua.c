@@ -3,6 +3,7 @@
 #include <lua.h>
 #include <lualib.h>
 #include <stdio.h>
+#include <time.h>
 
 #ifndef FIB
 #define FIB 18
@@ -15,6 +16,12 @@ static const char script[] =
     "table.sort(words)\n"
     "print(words[1], words[400], #table.concat(words), select(2, pcall(error, 'caught')))\n"
     "print(fib(FIB))\n";
+
+/* Lua seeds its hashes with the time, which QEMU neither repeats nor records. */
+time_t time(time_t *unused) {
+    (void)unused;
+    return 0;
+}
 
 int main(void) {
     lua_State *lua = luaL_newstate();

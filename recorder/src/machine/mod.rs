@@ -19,9 +19,6 @@ use crate::semihosting::{self, Host};
 use crate::world::World;
 use crate::{Console, Cycle, InputError, Setup};
 
-/// The cost of replaying a segment, in plain steps, at which a key frame ends it. A seek replays
-/// half a segment on average, and a few hundred million steps take a second.
-const SEGMENT_COST: u64 = 4_000_000;
 /// A segment is ended at this extra cost whatever the user asks, to bound its memory.
 const MAX_EXTRA_COST: u64 = 40_000_000;
 
@@ -274,7 +271,7 @@ impl Machine {
             let length = match machine.options.key_frame_every {
                 Some(_) if journal.extra_cost() > MAX_EXTRA_COST => 0,
                 Some(steps) => steps,
-                None => SEGMENT_COST.saturating_sub(journal.extra_cost()),
+                None => journal.planned_cost().saturating_sub(journal.extra_cost()),
             };
             journal.first().saturating_add(length.max(1))
         };

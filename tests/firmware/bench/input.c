@@ -1,4 +1,4 @@
-/* Input: takes a megabyte from the UART by interrupt, while the main loop waits for it. */
+/* Input: takes a megabyte from the UART by interrupt, and sleeps between bytes. */
 #include <stdio.h>
 
 #include "board.h"
@@ -17,7 +17,8 @@ int main(void) {
     NVIC_ISER = 1;
     /* QEMU offers no input until the data register has been read. */
     (void)UART_DATA;
-    while (count < 1 << 20) {}
+    ASM("cpsid i");
+    while (count < 1 << 20) ASM("wfi; cpsie i; isb; cpsid i");
     printf("%08lx\n", (unsigned long)hash);
     return 0;
 }

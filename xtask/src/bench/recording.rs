@@ -13,6 +13,8 @@ use super::Bench;
 use super::measure::{Times, heading, scattered};
 
 const ROUNDS: usize = 3;
+/// QEMU is timed only once where it takes longer than this.
+const LONG_SECONDS: f64 = 15.0;
 
 pub struct Workload {
     pub name: &'static str,
@@ -83,7 +85,7 @@ fn measure(bench: &Bench, workload: &Workload) -> Result<f64> {
 
     let [mut ours, mut theirs, mut bare, mut verify, mut replay] =
         [(); 5].map(|()| Times::default());
-    for _ in 0..ROUNDS {
+    for round in 0..ROUNDS {
         let timed = |times: &mut Times, command: &mut Command| -> Result<Vec<u8>> {
             command.stdin(File::open(bench.path("input"))?);
             Ok(times.add(|| output(command))?.stdout)
@@ -92,13 +94,15 @@ fn measure(bench: &Bench, workload: &Workload) -> Result<f64> {
             &mut ours,
             bench.thumbback("record -o run.tbk --step-time").arg(qemu::STEP_TIME).arg(&elf),
         )?;
-        ensure!(
-            timed(&mut theirs, &mut bench.qemu(machine, &elf, "record")?)? == printed,
-            "QEMU's {} differs",
-            workload.name
-        );
         timed(&mut verify, &mut bench.thumbback("verify run.tbk"))?;
-        replay.add(|| output(&mut bench.qemu(machine, &elf, "replay")?))?;
+        if round == 0 || theirs.median() < LONG_SECONDS {
+            let recorded = timed(&mut theirs, &mut bench.qemu(machine, &elf, "record")?)?;
+            ensure!(recorded == printed, "QEMU's {} differs", workload.name);
+        }
+        if round == 0 {
+            let replayed = replay.add(|| output(&mut bench.qemu(machine, &elf, "replay")?))?.stdout;
+            ensure!(replayed == printed, "QEMU's replay of {} differs", workload.name);
+        }
         if workload.group == "compute" {
             let mut unicorn = limited(target().join("release/examples/bare_unicorn"));
             ensure!(
