@@ -4,7 +4,7 @@ use thumbback_formats::{Address, FaultCause, PAGE_SIZE, Span, control, xpsr};
 
 use crate::core::Core;
 use crate::thumb::{self, Hint, Instruction};
-use crate::transfer::{Operand, Transfer};
+use crate::transfer::{self, Operand, Transfer};
 use crate::{Bus, Stop};
 
 /// In a handler, a load of such a value into the PC is an exception return.
@@ -83,7 +83,7 @@ impl Core {
                 Span::new(transfer.address.wrapping_add(index * transfer.size), transfer.size);
             if !transfer.load {
                 let value = match operand {
-                    Operand::Core(number) => before.get(number),
+                    Operand::Core(number) => transfer::operand(&before, number),
                     Operand::Single(number) => self.engine.single(number),
                     Operand::BranchOffset => return Err(FaultCause::Undefined),
                 };

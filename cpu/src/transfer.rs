@@ -40,6 +40,11 @@ fn bit(halfword: u16, number: u32) -> bool {
     field(halfword, number, 1) == 1
 }
 
+/// A register as an instruction reads it.
+pub(crate) fn operand(registers: &Registers, number: usize) -> u32 {
+    registers.get(number).wrapping_add(if number == PC { 4 } else { 0 })
+}
+
 impl Transfer {
     /// The transfer that `instruction` makes from `registers`, unless it is no load or store.
     pub(crate) fn decode(instruction: Instruction, registers: &Registers) -> Option<Self> {
@@ -90,8 +95,9 @@ impl Transfer {
                         bit(second, 8),
                     )
                 } else {
-                    transfer
-                        .plus(registers.get(field(second, 0, 4) as usize) << field(second, 4, 2))
+                    transfer.plus(
+                        operand(registers, field(second, 0, 4) as usize) << field(second, 4, 2),
+                    )
                 }
             }
             _ => return None,
@@ -123,8 +129,7 @@ impl Transfer {
     }
 
     fn from(registers: &Registers, base: usize, load: bool) -> Self {
-        let address =
-            if base == PC { registers.pc.wrapping_add(4) & !3 } else { registers.get(base) };
+        let address = operand(registers, base) & if base == PC { !3 } else { !0 };
         let operands = ArrayVec::new();
         Self {
             load,
@@ -154,12 +159,10 @@ impl Transfer {
     }
 
     fn table_branch(mut self, second: u16, registers: &Registers) -> Self {
-        if self.base == PC {
-            self.address = registers.pc.wrapping_add(4);
-        }
+        self.address = operand(registers, self.base);
         self.operands.push(Operand::BranchOffset);
         self.size = 1 << field(second, 4, 1);
-        let offset = registers.get(field(second, 0, 4) as usize).wrapping_mul(self.size);
+        let offset = operand(registers, field(second, 0, 4) as usize).wrapping_mul(self.size);
         self.plus(offset)
     }
 

@@ -33,7 +33,7 @@
 //! let counter = timeline.place("counter")?;
 //! timeline.focus(recording.times())?;
 //! let mut values = Vec::new();
-//! for time in recording.times().rev().step_by(100) {
+//! for time in recording.times().rev() {
 //!     timeline.seek(time)?;
 //!     values.extend(timeline.memory(counter)?.value());
 //! }

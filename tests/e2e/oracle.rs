@@ -10,7 +10,7 @@ use crate::support::*;
 /// Gives the output, which is the same under both.
 #[track_caller]
 pub fn compare(machine: &str, firmware: &Path, flags: &[&str]) -> String {
-    let expected = feed(&mut qemu::command(machine, firmware, ""), b"");
+    let expected = feed(&mut qemu::command(machine, firmware, "sleep=off"), b"");
     let recorded = record(firmware, &[&["--step-time", qemu::STEP_TIME], flags].concat());
     assert!(!expected.out.is_empty(), "{expected:?}");
     for (ours, theirs) in recorded.said.out.lines().zip(expected.out.lines()) {

@@ -12,7 +12,7 @@ use std::process::{Command, Output};
 use anyhow::{Context, Result, ensure};
 
 /// The seconds that an emulator or GDB may run for.
-const TIME_LIMIT: &str = "180";
+const TIME_LIMIT: &str = "400";
 
 /// The root of the checkout.
 pub fn root() -> &'static Path {

@@ -17,7 +17,7 @@ pub fn machine(core: Core) -> &'static str {
     }
 }
 
-/// QEMU with the console on standard input and output. `icount` extends that option.
+/// QEMU with the console on standard input and output. `icount` is the rest of that option.
 pub fn command(machine: &str, firmware: &Path, icount: &str) -> Command {
     let mut qemu = crate::limited("qemu-system-arm");
     qemu.args([
@@ -27,7 +27,7 @@ pub fn command(machine: &str, firmware: &Path, icount: &str) -> Command {
         "-semihosting-config",
         "enable=on,userspace=on",
         "-icount",
-        &format!("shift=5,sleep=off{icount}"),
+        &format!("shift=5,{icount}"),
     ]);
     qemu.arg("-kernel").arg(firmware);
     qemu

@@ -20,7 +20,7 @@ fn expect(gdb: &mut Gdb, command: &str, expected: &str) -> Result<()> {
 
 fn find_marker(gdb: &mut Gdb) -> Result<Times> {
     expect(gdb, "watch page.marker", "Hardware watchpoint")?;
-    Times::of(1, |_| expect(gdb, "reverse-continue", "Old value = 1"))
+    Times::of(1, |_| expect(gdb, "reverse-continue", "main ()"))
 }
 
 /// Gives the times of `reverse-stepi` and `reverse-continue`.

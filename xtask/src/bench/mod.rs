@@ -79,10 +79,12 @@ impl Bench<'_> {
                     .current_dir(&self.folder),
             )?;
         }
+        // QEMU records no input unless it sleeps in real time.
+        let sleep = if firmware.ends_with("input.elf") { "on" } else { "off" };
         let mut command = qemu::command(
             machine,
             firmware,
-            &format!(",rr={mode},rrfile=qemu.bin,rrsnapshot=init"),
+            &format!("sleep={sleep},rr={mode},rrfile=qemu.bin,rrsnapshot=init"),
         );
         command.args(["-drive", "file=snapshots.qcow2,if=none,id=rr"]).current_dir(&self.folder);
         Ok(command)

@@ -72,9 +72,10 @@ pub fn run(bench: &Bench) -> Result<()> {
 fn measure(bench: &Bench, workload: &Workload) -> Result<f64> {
     let (elf, machine) = (workload.firmware.build()?, qemu::machine(workload.firmware.core));
     let input_len = if workload.group == "input" { 1 << 20 } else { 0 };
+    let letters = (0..input_len).map(|index| b'a' + scattered(index, 26) as u8);
     fs::write(
         bench.path("input"),
-        (0..input_len).map(|index| b'a' + scattered(index, 26) as u8).collect::<Vec<_>>(),
+        letters.chain(std::iter::repeat_n(b'.', input_len / 4096)).collect::<Vec<_>>(),
     )?;
     output(
         Command::new("arm-none-eabi-objcopy")
