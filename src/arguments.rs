@@ -107,3 +107,8 @@ pub fn list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D
         other => serde_json::from_value(other).map_err(serde::de::Error::custom),
     }
 }
+
+pub fn address(text: &str) -> Result<u32, String> {
+    let number = thumbback_symbols::parse_number(text).and_then(|number| number.try_into().ok());
+    number.ok_or_else(|| "expected an address, such as 0x08000000".into())
+}

@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
-use thumbback_formats::{Address, FaultCause, Span, Step, control, xpsr};
+use thumbback_formats::{Actor, Address, FaultCause, Span, Step};
 
+use crate::Access;
 use crate::blocks::Site;
+use crate::checks::{Mode, right};
 use crate::core::Core;
 use crate::memory::flag;
-use crate::{Access, Actor};
 
 /// Everything in the address space that is not memory. Accesses are aligned, and of 1, 2 or 4
 /// bytes. Each happens exactly once.
@@ -22,6 +23,9 @@ pub trait Bus {
         stored: Option<u32>,
         privileged: bool,
     ) -> Option<u32>;
+
+    /// Hands a store to the flash controller, which alone can change the flash.
+    fn store_to_flash(&mut self, _step: Step, _span: Span, _value: u32) {}
 
     /// The step at which the run must stop, given the accesses so far.
     fn deadline(&self) -> Step {
@@ -117,12 +121,16 @@ impl Core {
         let site = self.site();
         let aligned = span.start & (span.len - 1) == 0;
         let goes_on = match self.memory.range(span) {
+            _ if !self
+                .is_allowed(span, if stored.is_some() { right::WRITE } else { right::READ }) =>
+            {
+                false
+            }
+            Some(range) if stored.is_some() && self.memory.is_flash(&range) => false,
             // Unicorn would repeat an unaligned store byte by byte.
             Some(range) if aligned || stored.is_none() => self.access_traced(range, stored, site),
-            None if aligned && span.len <= 4 => {
-                let privileged = span.start < SYSTEM_REGION
-                    || self.registers.live_control() & control::NPRIV == 0
-                    || self.registers.location()[1] & xpsr::EXCEPTION != 0;
+            None if aligned && span.len <= 4 && self.memory.bit_band(span.start).is_none() => {
+                let privileged = span.start < SYSTEM_REGION || self.registers.mode().privileged;
                 let origin = self.origin_of(site);
                 let value =
                     self.access_device(bus, span, stored.map(|v| v as u32), privileged, origin);
@@ -191,18 +199,81 @@ impl Core {
         bus: &mut dyn Bus,
         span: Span,
         stored: Option<u32>,
+        mode: Mode,
     ) -> Result<u32, FaultCause> {
-        let registers = self.registers.get();
-        let privileged = span.start < SYSTEM_REGION || registers.is_privileged();
-        let origin = Origin { step: self.step, pc: registers.pc, by: Actor::Cpu };
-        if let Some(range) = self.memory.range(span) {
-            return Ok(self.access_memory(range, stored, |_| origin));
+        let (right, denied): (_, fn(_) -> _) = match stored {
+            Some(_) => (right::WRITE, FaultCause::DeniedStore),
+            None => (right::READ, FaultCause::DeniedLoad),
+        };
+        if !self.checks.allows(span, right, || mode) {
+            let first = span
+                .blocks(1)
+                .find(|&byte| !self.checks.allows(Span::new(byte, 1), right, || mode));
+            return Err(denied(first.unwrap_or(span.start)));
+        }
+        match self.repeated_fault {
+            Some(cause @ (FaultCause::DeniedLoad(at) | FaultCause::DeniedStore(at)))
+                if span.contains(at) =>
+            {
+                Err(cause)
+            }
+            _ => self.access_allowed(bus, span, stored, mode.privileged),
+        }
+    }
+
+    /// A bit-band access reads the unit that holds its bit, and a store writes that back.
+    fn access_bit(
+        &mut self,
+        bus: &mut dyn Bus,
+        unit: Span,
+        bit: u32,
+        stored: Option<u32>,
+    ) -> Result<u32, FaultCause> {
+        let old = self.access_allowed(bus, unit, None, true)?;
+        self.device_accesses.clear();
+        if let Some(value) = stored {
+            self.access_allowed(bus, unit, Some(old & !(1 << bit) | (value & 1) << bit), true)?;
+            self.device_accesses.clear();
+        }
+        Ok(old >> bit & 1)
+    }
+
+    fn access_allowed(
+        &mut self,
+        bus: &mut dyn Bus,
+        span: Span,
+        stored: Option<u32>,
+        privileged: bool,
+    ) -> Result<u32, FaultCause> {
+        let error = if stored.is_some() { FaultCause::Store } else { FaultCause::Load }(span.start);
+        let origin = Origin { step: self.step, pc: self.registers.get().pc, by: Actor::Cpu };
+        match (self.memory.range(span), stored) {
+            (Some(range), Some(value)) if self.memory.is_flash(&range) => {
+                bus.store_to_flash(
+                    self.step,
+                    Span::new(self.memory.home(range.start), span.len),
+                    truncate(value, span.len),
+                );
+                self.limit = self.limit.min(bus.deadline().max(self.step + 1));
+                return Ok(value);
+            }
+            (Some(range), _) => return Ok(self.access_memory(range, stored, |_| origin)),
+            _ if self.repeated_fault == Some(error) && span.start.is_multiple_of(span.len) => {
+                return Err(error);
+            }
+            _ => {}
+        }
+        if let Some((byte, bit)) = self.memory.bit_band(span.start) {
+            let unit = Span::new(byte & !(span.len - 1), span.len);
+            return self
+                .access_bit(bus, unit, bit + 8 * (byte - unit.start), stored)
+                .map_err(|_| error);
         }
         if !span.start.is_multiple_of(span.len) {
             return (0..span.len).try_fold(0, |value, index| {
                 let byte = Span::new(span.start.wrapping_add(index), 1);
                 let stored = stored.map(|value| value >> (8 * index));
-                Ok(value | self.access_by_hand(bus, byte, stored)? << (8 * index))
+                Ok(value | self.access_allowed(bus, byte, stored, privileged)? << (8 * index))
             });
         }
         let done = self.device_accesses.of(self.step);
@@ -219,22 +290,28 @@ impl Core {
             None => self.access_device(bus, span, stored, privileged, origin),
         };
         self.limit = self.limit.min(bus.deadline().max(self.step + 1));
-        value.ok_or(if stored.is_some() { FaultCause::Store } else { FaultCause::Load }(span.start))
+        value.ok_or(error)
     }
 
-    /// Reads `bytes` from `address` for a semihosting call, or writes them there. Gives `false`,
+    /// Reads `bytes` from `address` for someone other than the core, or writes them there. Gives `false`,
     /// and does nothing, unless all of it is memory.
-    pub(crate) fn access_for_host(
+    pub(crate) fn access_for(
         &mut self,
+        by: Actor,
         address: Address,
         bytes: &mut [u8],
         write: bool,
     ) -> bool {
         let span = Span::new(address, bytes.len() as u32);
-        if !self.memory.holds(span) {
+        if !self.memory.holds(span)
+            || write
+                && by != Actor::Flash
+                && by != Actor::Debugger
+                && !self.memory.is_writable(span)
+        {
             return false;
         }
-        let origin = Origin { step: self.step, pc: self.registers.location()[0], by: Actor::Host };
+        let origin = Origin { step: self.step, pc: self.registers.location()[0], by };
         for part in span.blocks(4).filter_map(|word| span.intersection(Span::new(word, 4))) {
             let Some(range) = self.memory.range(part) else { continue };
             let bytes = &mut bytes[(part.start - address) as usize..][..range.len()];

@@ -1,12 +1,13 @@
 //! Counting steps by blocks, and deciding which blocks may run whole.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use thumbback_formats::{Address, PAGE_SIZE, Span, Step, control, xpsr};
+use thumbback_formats::{Actor, Address, PAGE_SIZE, Span, Step, xpsr};
 
-use crate::Actor;
 use crate::access::Origin;
+use crate::checks::{Hand, right};
 use crate::core::Core;
 use crate::run::{Halt, Next};
+use crate::stack_limits::STUB;
 use crate::thumb;
 
 /// Enough for 64 KiB of code without a collision. Only the slots in use take room in the cache.
@@ -41,6 +42,8 @@ struct Plan {
     /// instruction sets CONTROL.FPCA even where it is skipped.
     conditional_fp: Option<u64>,
     unmasks: bool,
+    /// Whether `first_by_hand` will change as the block runs.
+    is_provisional: bool,
     has_breakpoint: bool,
 }
 
@@ -263,8 +266,12 @@ impl Core {
     #[cold]
     #[inline(never)]
     pub(crate) fn enter_block(&mut self, span: Span) {
-        if self.halt.is_some() {
+        if self.halt.is_some() || self.in_stub {
             return;
+        }
+        if span.start / PAGE_SIZE == STUB / PAGE_SIZE {
+            self.halt = Some(Halt::Before(Next::FetchFault(STUB)));
+            return self.engine.stop();
         }
         if self.single {
             return self.check_single(span);
@@ -273,7 +280,7 @@ impl Core {
         let step = self.blocks.step_after();
         let mut allowed = self.blocks.budget.min(plan.first_by_hand.unwrap_or(u64::MAX));
         if let Some(position) = plan.conditional_fp
-            && self.registers.live_control() & control::FPCA == 0
+            && self.registers.live_control() & self.fp_context() != self.fp_context()
         {
             allowed = allowed.min(position + 1);
         }
@@ -284,6 +291,19 @@ impl Core {
                 .find(|(at, (pc, _))| Some(*at) > *last_hit && breakpoints.contains(pc));
             allowed = allowed.min(hit.map_or(u64::MAX, |(at, _)| at - step));
         }
+        // Translated blocks jump straight to each other, so the TLB cannot guard fetches.
+        let by_anyone = right::EXECUTE | right::EXECUTE << right::UNPRIVILEGED;
+        let is_open = self
+            .checks
+            .protection
+            .as_ref()
+            .is_none_or(|mpu| mpu.rights_to(span) & by_anyone == by_anyone);
+        if !is_open && !self.is_allowed(span, right::EXECUTE) {
+            let denied = instructions().find(|(_, (pc, code))| {
+                !self.is_allowed(Span::new(*pc, code.size()), right::EXECUTE)
+            });
+            allowed = allowed.min(denied.map_or(0, |(at, _)| at - step));
+        }
         if allowed < plan.steps {
             let by_hand = plan.first_by_hand == Some(allowed);
             self.halt = Some(Halt::Before(Next::Singly { steps: allowed, then_by_hand: by_hand }));
@@ -293,7 +313,7 @@ impl Core {
             for (at, (pc, _)) in instructions() {
                 self.blocks.visit(at, pc);
             }
-        } else if plan.conditional_fp.is_none() {
+        } else if plan.conditional_fp.is_none() && is_open {
             let steps = plan.steps | if plan.unmasks { UNMASKS } else { 0 };
             self.blocks.slots[slot_index(key(span))] = Slot { key: key(span), steps };
         }
@@ -317,15 +337,17 @@ impl Core {
     }
 
     fn plan(&mut self, span: Span) -> Plan {
-        if let Some(&plan) = self.blocks.plans.get(&key(span)) {
+        if let Some(&plan) = self.blocks.plans.get(&key(span)).filter(|plan| !plan.is_provisional) {
             return plan;
         }
         let mut plan = Plan::default();
         let mut conditional = thumb::it_length(thumb::it_state(self.registers.location()[1]));
         let mut fp_seen = !self.model.has_fpu();
         for (pc, instruction) in thumb::instructions(&self.memory, span) {
-            if instruction.needs_hand(self.model.is_baseline()) {
-                plan.first_by_hand.get_or_insert(plan.steps);
+            let hand = self.needs_hand(pc, instruction);
+            if hand != Hand::No && plan.first_by_hand.is_none() {
+                (plan.first_by_hand, plan.is_provisional) =
+                    (Some(plan.steps), hand == Hand::ForNow);
             }
             if instruction.uses_fpu() && !std::mem::replace(&mut fp_seen, true) && conditional > 0 {
                 plan.conditional_fp = Some(plan.steps);
@@ -338,8 +360,9 @@ impl Core {
         if self.memory.note_code(span) {
             self.engine.flush_tlb();
         }
-        self.blocks.executed.push(span);
-        self.blocks.plans.insert(key(span), plan);
+        if self.blocks.plans.insert(key(span), plan).is_none() {
+            self.blocks.executed.push(span);
+        }
         plan
     }
 }

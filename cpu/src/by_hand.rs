@@ -5,13 +5,13 @@ use thumbback_formats::{Address, FaultCause, PAGE_SIZE, Span, control, xpsr};
 use crate::core::Core;
 use crate::thumb::{self, Hint, Instruction};
 use crate::transfer::{self, Operand, Transfer};
-use crate::{Bus, Stop};
+use crate::{Alignment, Bus, Stop};
 
 /// In a handler, a load of such a value into the PC is an exception return.
 const LOWEST_RETURN: u32 = 0xFF00_0000;
 
 impl Core {
-    /// Runs the next instruction, which is a load, a store, a hint or CLREX.
+    /// Runs the next instruction, which is a load, a store, or one that `needs_hand`.
     pub(crate) fn run_by_hand(&mut self, bus: &mut dyn Bus) -> Option<Stop> {
         let [pc, status] = self.registers.location();
         let Some(instruction) = Instruction::at(&self.memory, pc) else {
@@ -28,6 +28,14 @@ impl Core {
                 Hint::WaitForInterrupt => Some(Stop::WaitForInterrupt),
                 Hint::SendEvent => Some(Stop::SendEvent),
             };
+        } else if instruction.uses_fpu() && self.checks.traps.floating_point {
+            return Some(Stop::Fault(FaultCause::NoCoprocessor));
+        } else if instruction.is_division() {
+            if !self.divide(instruction) {
+                return Some(Stop::Fault(FaultCause::DivideByZero));
+            }
+        } else if instruction.moves_hidden_register() {
+            self.move_special(instruction.first, instruction.second);
         } else if instruction.is_clrex() {
             self.registers.get_mut().exclusive = None;
         } else {
@@ -48,6 +56,27 @@ impl Core {
         stop
     }
 
+    /// Gives `false`, and does nothing, if the divisor is zero.
+    fn divide(&mut self, Instruction { first, second }: Instruction) -> bool {
+        let registers = self.registers.get_mut();
+        let [dividend, divisor] =
+            [first, second].map(|halfword| registers.get(usize::from(halfword & 15)));
+        if divisor != 0 {
+            let quotient = if first & 0x20 == 0 {
+                (dividend as i32).wrapping_div(divisor as i32) as u32
+            } else {
+                dividend / divisor
+            };
+            registers.set(usize::from(second >> 8 & 15), quotient);
+        }
+        divisor != 0
+    }
+
+    /// The bits of CONTROL that a floating-point instruction sets.
+    pub(crate) fn fp_context(&self) -> u32 {
+        control::FPCA | if self.model.is_v8() { control::SFPA } else { 0 }
+    }
+
     /// Counts the step of an instruction that Unicorn did not run, and moves past it.
     pub(crate) fn finish_instruction(&mut self, size: u32) {
         let registers = self.registers.get_mut();
@@ -65,18 +94,37 @@ impl Core {
         instruction: Instruction,
     ) -> Result<Option<u32>, FaultCause> {
         let before = *self.registers.get();
-        let transfer = Transfer::decode(instruction, &before).ok_or(FaultCause::Undefined)?;
-        let exclusive = instruction.is_exclusive_access();
-        if (exclusive || self.model.is_baseline())
-            && !transfer.address.is_multiple_of(transfer.size)
-        {
+        let exists = self.model.is_v8() || !instruction.is_ordered_access();
+        let exists = exists
+            && !instruction.changes_security()
+            && (self.model.has_fpu() || !instruction.uses_fpu());
+        let undefined = if instruction.uses_fpu() && !self.model.has_fpu() {
+            FaultCause::NoCoprocessor
+        } else {
+            FaultCause::Undefined
+        };
+        let transfer =
+            Transfer::decode(instruction, &before).filter(|_| exists).ok_or(undefined)?;
+        let (exclusive, traps) = (instruction.is_exclusive_access(), self.checks.traps);
+        let is_checked = transfer.needs_alignment && traps.alignment != Alignment::Never;
+        if is_checked {
+            self.checks.note_run(before.pc);
+        }
+        let must_align = exclusive || is_checked || traps.unaligned || self.model.is_baseline();
+        if must_align && !transfer.address.is_multiple_of(transfer.size) {
             return Err(FaultCause::Unaligned(transfer.address));
         }
-        if instruction.uses_fpu() && before.control & control::FPCA == 0 {
-            self.registers.get_mut().control |= control::FPCA;
+        if transfer.base == 13 && transfer.write_back.is_some_and(|sp| sp < before.stack_limit()) {
+            return Err(FaultCause::StackLimit);
+        }
+        if instruction.uses_fpu() && before.control & self.fp_context() != self.fp_context() {
+            self.registers.get_mut().control |= self.fp_context();
             self.registers.set_fpscr(0);
         }
-        let skipped = transfer.status.is_some() && before.exclusive != Some(transfer.address);
+        let mut mode = self.registers.mode();
+        mode.privileged &= !instruction.is_unprivileged_access();
+        let skipped = transfer.is_hint()
+            || transfer.status.is_some() && before.exclusive != Some(transfer.address);
         let (mut jump, mut base) = (None, transfer.write_back);
         for (index, &operand) in (0..).zip(&transfer.operands).filter(|_| !skipped) {
             let span =
@@ -87,10 +135,10 @@ impl Core {
                     Operand::Single(number) => self.engine.single(number),
                     Operand::BranchOffset => return Err(FaultCause::Undefined),
                 };
-                self.access_by_hand(bus, span, Some(value))?;
+                self.access_by_hand(bus, span, Some(value), mode)?;
                 continue;
             }
-            let mut value = self.access_by_hand(bus, span, None)?;
+            let mut value = self.access_by_hand(bus, span, None, mode)?;
             if transfer.signed {
                 let unused = 32 - 8 * transfer.size;
                 value = ((value << unused) as i32 >> unused) as u32;

@@ -5,12 +5,13 @@ use std::ptr::NonNull;
 
 use rustc_hash::FxHashMap;
 use thumbback_formats::{
-    Address, AddressSet, CoreModel, FpRegisters, MemoryImage, MemoryMap, PAGE_SIZE, PageWords,
-    Registers, Span, Step,
+    Actor, Address, AddressSet, CoreModel, FaultCause, FpRegisters, MemoryImage, MemoryMap,
+    Outside, PAGE_SIZE, PageWords, Registers, Span, Step,
 };
 
 use crate::access::DeviceAccesses;
 use crate::blocks::Blocks;
+use crate::checks::Checks;
 use crate::engine::{Engine, EngineError, Exit};
 use crate::memory::Memory;
 use crate::polling::Polling;
@@ -25,9 +26,15 @@ pub(crate) struct Core {
     pub(crate) engine: Engine,
     pub(crate) model: CoreModel,
     pub(crate) registers: RegisterFile,
+    map: MemoryMap,
     pub(crate) memory: Memory,
     pub(crate) tracer: Tracer,
     pub(crate) polling: Polling,
+    pub(crate) checks: Checks,
+    /// The fault that is being replayed.
+    pub(crate) repeated_fault: Option<FaultCause>,
+    pub(crate) engine_stack_limits: [u32; 2],
+    pub(crate) in_stub: bool,
     /// The step count, while the engine is not running.
     pub(crate) step: Step,
     /// Where the current run ends.
@@ -85,9 +92,14 @@ impl Cpu {
             engine,
             model,
             registers: RegisterFile::new(engine, model.has_fpu()),
+            map: map.clone(),
             memory: Memory::new(map),
             tracer: Tracer::default(),
             polling: Polling::default(),
+            checks: Checks::default(),
+            repeated_fault: None,
+            engine_stack_limits: [0; 2],
+            in_stub: false,
             step: 0,
             limit: 0,
             single: false,
@@ -184,6 +196,11 @@ impl Cpu {
         self.core().memory.holds(span)
     }
 
+    /// Whether every byte of `span` is RAM.
+    pub fn is_ram(&self, span: Span) -> bool {
+        self.core().memory.is_writable(span)
+    }
+
     /// All memory. The cost grows with the pages written since [`Self::take_touched`].
     pub fn memory(&mut self) -> &MemoryImage {
         self.core_mut().memory.image()
@@ -219,12 +236,12 @@ impl Cpu {
     /// Reads memory for the semihosting call that the core stands at, unless it is not memory.
     pub fn host_read(&mut self, span: Span) -> Option<Vec<u8>> {
         let mut bytes = self.is_memory(span).then(|| vec![0; span.len as usize])?;
-        self.core_mut().access_for_host(span.start, &mut bytes, false).then_some(bytes)
+        self.core_mut().access_for(Actor::Host, span.start, &mut bytes, false).then_some(bytes)
     }
 
     /// Writes memory for that call. Gives `false`, and writes nothing, if it is not memory.
     pub fn host_write(&mut self, address: Address, bytes: &[u8]) -> bool {
-        self.core_mut().access_for_host(address, &mut bytes.to_vec(), true)
+        self.core_mut().access_for(Actor::Host, address, &mut bytes.to_vec(), true)
     }
 
     /// Takes the step of that call's BKPT, with `result` in R0.
@@ -232,6 +249,36 @@ impl Cpu {
         let core = self.core_mut();
         core.registers.get_mut().r[0] = result;
         core.finish_instruction(2);
+    }
+
+    /// Where memory lies.
+    pub fn memory_map(&self) -> &MemoryMap {
+        &self.core().map
+    }
+
+    /// Takes the step of an access from outside. Of its ends, those at devices are only logged.
+    pub fn apply(&mut self, outside: &Outside, bus: &dyn Bus) {
+        let core = self.core_mut();
+        let (step, pc) = (core.step, core.registers.location()[0]);
+        let watched = outside
+            .device_ends(&core.map)
+            .filter(|&(span, write, _)| core.tracer.is_watched(span, write));
+        let access = |(span, write, value)| Access {
+            step,
+            pc,
+            span,
+            write,
+            old: bus.last_seen(span),
+            value,
+            by: outside.by,
+        };
+        let accesses: Vec<_> = watched.map(access).collect();
+        core.tracer.log.extend(accesses);
+        if let Some(from) = outside.from.filter(|&from| core.memory.holds(from)) {
+            core.access_for(outside.by, from.start, &mut vec![0; from.len as usize], false);
+        }
+        core.access_for(outside.by, outside.to, &mut outside.bytes.clone(), true);
+        core.step += 1;
     }
 
     /// Makes runs stop after each instruction that may lower the execution priority.

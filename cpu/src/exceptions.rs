@@ -5,19 +5,23 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 use thumbback_formats::{
-    Address, Entry, FaultCause, FpRegisters, Registers, Span, Stacking, control, exception, xpsr,
+    Actor, Address, Entry, FaultCause, FpRegisters, Registers, Span, Stacking, control, exception,
+    xpsr,
 };
 
 use crate::access::Origin;
+use crate::checks::{Mode, right};
 use crate::core::{Core, Cpu};
 use crate::memory::flag;
-use crate::{Actor, thumb};
+use crate::thumb;
 
 /// Fields of EXC_RETURN.
 const TO_PSP: u32 = 1 << 2;
 const TO_THREAD: u32 = 1 << 3;
 const BASIC_FRAME: u32 = 1 << 4;
 const RETURN_PREFIX: u32 = 0xFFFF_FFE1;
+/// On Armv8-M these name the security state, and either passes for the only one.
+const SECURE: u32 = 1 | 1 << 6;
 
 const BASIC_WORDS: u32 = 8;
 /// S0 to S15 and FPSCR follow the basic frame, and then a word that is left alone.
@@ -58,14 +62,25 @@ impl Cpu {
         self.core_mut().step += 1;
     }
 
-    /// The fault that pushing a frame now would raise.
-    pub fn stacking_fault(&mut self, align_stack: bool) -> Option<FaultCause> {
+    /// The fault that pushing a frame now would raise, and the words stored before it.
+    pub fn stacking_fault(&mut self, align_stack: bool) -> Option<(FaultCause, u8)> {
         let core = self.core_mut();
         let (frame, _) = new_frame(core.registers.get(), align_stack);
-        (!core.memory.holds(frame)).then_some(FaultCause::Stacking(frame.start))
+        if frame.start < core.registers.get().stack_limit() {
+            return Some((FaultCause::StackingLimit, 0));
+        }
+        let fault = |span: Span| match core.is_allowed(span, right::WRITE) {
+            false => Some(FaultCause::DeniedStacking(span.start)),
+            true => (!core.memory.is_writable(span)).then_some(FaultCause::Stacking(span.start)),
+        };
+        fault(frame)?;
+        let mut words = (0..frame.len as u8 / 4).take(EXTENDED_WORDS as usize);
+        words.find_map(|index| {
+            Some((fault(Span::new(frame.start.wrapping_add(4 * u32::from(index)), 4))?, index))
+        })
     }
 
-    /// Takes the step of an exception entry. Words of the frame that lie outside memory are lost.
+    /// Takes the step of an exception entry.
     pub fn enter(&mut self, entry: Entry) {
         let core = self.core_mut();
         let exc_return = match entry.stacking {
@@ -85,17 +100,25 @@ impl Cpu {
     /// Whether the core itself can return with `exc_return`, and if so, whether to thread mode.
     pub fn check_return(&mut self, exc_return: u32) -> Result<bool, FaultCause> {
         let core = self.core_mut();
-        let valid = exc_return & RETURN_PREFIX == RETURN_PREFIX
-            && matches!(exc_return & 0xF, 0x1 | 0x9 | 0xD)
+        let plain = exc_return | if core.model.is_v8() { SECURE } else { 0 };
+        let valid = plain & RETURN_PREFIX == RETURN_PREFIX
+            && matches!(plain & 0xF, 0x1 | 0x9 | 0xD)
             && (exc_return & BASIC_FRAME != 0 || core.model.has_fpu());
         if !valid {
             return Err(FaultCause::InvalidReturn(exc_return));
         }
         let frame = old_frame(core.registers.get(), exc_return);
+        let to_thread = exc_return & TO_THREAD != 0;
+        let mode = Mode {
+            privileged: !to_thread || core.registers.get().control & control::NPRIV == 0,
+            urgent: false,
+        };
+        if !core.checks.allows(frame, right::READ, || mode) {
+            return Err(FaultCause::DeniedUnstacking(frame.start));
+        }
         let stacked = core.memory.range(Span::new(frame.start.wrapping_add(STACKED_XPSR), 4));
         let stacked = stacked.filter(|_| core.memory.holds(frame));
         let status = core.memory.value(stacked.ok_or(FaultCause::Unstacking(frame.start))?);
-        let to_thread = exc_return & TO_THREAD != 0;
         if to_thread != (status & xpsr::EXCEPTION == 0) {
             return Err(FaultCause::InvalidReturn(exc_return));
         }
@@ -135,6 +158,7 @@ impl Cpu {
         // Outside an IT block these bits would resume an LDM, which is always restarted here.
         kept |= if thumb::it_length(thumb::it_state(status)) > 0 { xpsr::IT } else { 0 };
 
+        let uses_secure_fp = core.model.is_v8() && status & xpsr::SFPA != 0;
         let registers = core.registers.get_mut();
         if registers.exception() != exception::NMI {
             registers.faultmask = 0;
@@ -145,6 +169,7 @@ impl Cpu {
         registers.control &= control::NPRIV;
         registers.control |= if exc_return & TO_PSP != 0 { control::SPSEL } else { 0 };
         registers.control |= if extended { control::FPCA } else { 0 };
+        registers.control |= if uses_secure_fp { control::SFPA } else { 0 };
         let padding = if status & xpsr::PADDED != 0 { 4 } else { 0 };
         registers.set(13, frame.start.wrapping_add(frame.len) | padding);
         registers.exclusive = None;
@@ -161,7 +186,10 @@ impl Core {
     fn push_frame(&mut self, entry: Entry) -> u32 {
         let before = *self.registers.get();
         let (frame, padded) = new_frame(&before, entry.align_stack);
-        let status = before.xpsr | if padded { xpsr::PADDED } else { 0 };
+        let field = |set, bit| if set { bit } else { 0 };
+        let status = before.xpsr
+            | field(padded, xpsr::PADDED)
+            | field(before.control & control::SFPA != 0, xpsr::SFPA);
         let [r0, r1, r2, r3, .., r12] = before.r;
         let mut words = ArrayVec::<u32, { EXTENDED_WORDS as usize }>::new();
         words.extend([r0, r1, r2, r3, r12, before.lr, before.pc, status]);
@@ -170,6 +198,7 @@ impl Core {
             words.extend((0..16).map(|number| self.engine.single(number)));
             words.push(self.registers.fpscr());
         }
+        words.truncate(entry.stored_words.map_or(usize::MAX, usize::from));
         let origin = Origin { step: self.step, pc: before.pc, by: Actor::Exception };
         if let Some(bytes) = self.memory.plain_bytes(frame, flag::WRITTEN) {
             bytes
@@ -190,8 +219,7 @@ impl Core {
                 }
             }
         }
-        self.registers.get_mut().set(13, frame.start);
-        let field = |set, bit| if set { bit } else { 0 };
+        self.registers.get_mut().set(13, frame.start.max(before.stack_limit()));
         RETURN_PREFIX
             | field(!extended, BASIC_FRAME)
             | field(before.exception() == 0, TO_THREAD)

@@ -3,13 +3,16 @@
 
 use std::ffi::{c_int, c_uint, c_void};
 
-use thumbback_formats::{Address, FaultCause, Span, xpsr};
+use thumbback_formats::{Address, FaultCause, PAGE_SIZE, Span, xpsr};
 use unicorn_engine::{HookType, MemType, Prot, TlbEntry, uc_engine};
 
+use crate::checks::{Mode, right};
 use crate::core::Core;
 use crate::engine::{EngineError, WINDOW};
 use crate::memory::flag;
 use crate::run::{Halt, Next};
+use crate::stack_limits::STUB;
+use crate::watch::WIDEST_ACCESS;
 
 /// # Safety
 /// `core` must stay valid until its engine is closed, and not be borrowed while that runs.
@@ -73,10 +76,11 @@ extern "C" fn on_fill(
     }
     let offset = core.memory.offset(page);
     let (paddr, perms) = match (kind, offset) {
+        _ if core.in_stub && page == STUB => (core.memory.stub_page() as u64, Prot::EXEC),
         (MemType::FETCH, _) => match (fetch_fault(core, page), offset) {
             (None, Some(offset)) => {
                 core.memory.touch(offset..offset + 1, flag::READ);
-                (offset as u64, Prot::EXEC | core.direct_rights(offset) & Prot::READ)
+                (offset as u64, Prot::EXEC | core.direct_rights(page, offset) & Prot::READ)
             }
             _ => {
                 core.halt = Some(Halt::Before(Next::FetchFault(page)));
@@ -86,10 +90,12 @@ extern "C" fn on_fill(
         (_, Some(offset)) => {
             let how = flag::READ | if kind == MemType::WRITE { flag::WRITTEN } else { 0 };
             let flags = core.memory.touch(offset..offset + 1, how);
-            let rights = core.direct_rights(offset);
+            let rights = core.direct_rights(page, offset);
             let runs = flags & flag::CODE != 0 && fetch_fault(core, page).is_none();
             match rights {
-                Prot::NONE => (WINDOW + u64::from(page), Prot::READ | Prot::WRITE),
+                _ if rights == Prot::NONE || kind == MemType::WRITE && rights == Prot::READ => {
+                    (WINDOW + u64::from(page), Prot::READ | Prot::WRITE)
+                }
                 _ => (offset as u64, if runs { rights | Prot::EXEC } else { rights }),
             }
         }
@@ -154,16 +160,23 @@ unsafe extern "C" fn on_window_write(_: *mut uc_engine, _: u64, _: c_uint, _: u6
 
 impl Core {
     /// What the engine may do to a page without a hook: nothing, if any access to it needs one.
-    fn direct_rights(&self, offset: usize) -> Prot {
+    fn direct_rights(&self, page: Address, offset: usize) -> Prot {
         let flags = self.memory.flags(offset);
-        let (read, written) = (flags & flag::READ != 0, flags & flag::WRITTEN != 0);
-        let checked_reads = read && flags & flag::TRACE_READS != 0;
-        let checked_writes = written && flags & (flag::TRACE_WRITES | flag::CODE) != 0;
-        if checked_reads || checked_writes {
-            return Prot::NONE;
+        let written = flags & (flag::WRITTEN | flag::FLASH) == flag::WRITTEN;
+        // The entry outlives an urgent handler, and an access that starts here may end in the next page.
+        let reach = Span::new(page, PAGE_SIZE + WIDEST_ACCESS - 1);
+        let is_open = |right| {
+            self.checks.allows(reach, right, || Mode { urgent: false, ..self.registers.mode() })
+        };
+        if flags & flag::TRACE_READS != 0 || !is_open(right::READ) {
+            Prot::NONE
+        } else if !written || !is_open(right::WRITE) && flags & flag::CODE != 0 {
+            Prot::READ
+        } else if flags & (flag::TRACE_WRITES | flag::CODE) != 0 || !is_open(right::WRITE) {
+            Prot::NONE
+        } else {
+            Prot::READ | Prot::WRITE
         }
-        let right = |granted, right| if granted { right } else { Prot::NONE };
-        right(read, Prot::READ) | right(written, Prot::WRITE)
     }
 
     /// Gives up the current instruction at its access near `address`.

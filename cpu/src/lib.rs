@@ -10,6 +10,7 @@
 mod access;
 mod blocks;
 mod by_hand;
+mod checks;
 mod core;
 mod disassemble;
 mod engine;
@@ -19,14 +20,16 @@ mod memory;
 mod polling;
 mod register_file;
 mod run;
+mod stack_limits;
 mod thumb;
 mod transfer;
 mod watch;
 
 pub use access::Bus;
 pub use blocks::OnBreakpoint;
+pub use checks::{Alignment, Protection, Traps, right};
 pub use core::{Cpu, Touched};
 pub use disassemble::disassemble;
 pub use engine::EngineError;
 pub use run::Stop;
-pub use watch::{Access, Actor, Watches};
+pub use watch::{Access, Watches};

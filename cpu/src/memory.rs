@@ -3,7 +3,11 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
-use thumbback_formats::{Address, AddressSet, MemoryImage, MemoryMap, PAGE_SIZE, Page, Span};
+use thumbback_formats::{
+    Address, AddressSet, MemoryImage, MemoryMap, PAGE_SIZE, Page, RegionKind, Span,
+};
+
+use crate::stack_limits::STUB_CODE;
 
 const PAGE: usize = PAGE_SIZE as usize;
 
@@ -15,6 +19,7 @@ pub(crate) mod flag {
     pub(crate) const CODE: u8 = 4;
     pub(crate) const TRACE_READS: u8 = 8;
     pub(crate) const TRACE_WRITES: u8 = 16;
+    pub(crate) const FLASH: u8 = 32;
 }
 
 /// The code that has been translated from one page.
@@ -25,7 +30,9 @@ struct Translated {
 }
 
 pub(crate) struct Memory {
+    /// The frames, then a spare page, and then one with hidden code.
     bytes: Vec<u8>,
+    bit_banding: bool,
     /// For each page of the address space: one more than its *frame*, its place in `bytes`.
     frames: Vec<u32>,
     homes: Vec<Address>,
@@ -51,10 +58,17 @@ impl Memory {
                 frames[page as usize / PAGE] = frame as u32 + 1;
             }
         }
+        let mut flags = vec![0; homes.len()];
+        for page in map.spans_of(RegionKind::Flash).flat_map(|span| span.blocks(PAGE_SIZE)) {
+            flags[frames[page as usize / PAGE] as usize - 1] = flag::FLASH;
+        }
+        let mut bytes = vec![0; (homes.len() + 2) * PAGE];
+        bytes[(homes.len() + 1) * PAGE..][..STUB_CODE.len()].copy_from_slice(&STUB_CODE);
         Self {
-            bytes: vec![0; (homes.len() + 1) * PAGE],
+            bytes,
+            bit_banding: map.bit_banding,
             frames,
-            flags: vec![0; homes.len()],
+            flags,
             homes,
             touched: Vec::new(),
             image: MemoryImage::default(),
@@ -70,6 +84,30 @@ impl Memory {
     /// Where a page lies in the buffer that is no part of the board's memory.
     pub(crate) fn spare_page(&self) -> usize {
         self.homes.len() * PAGE
+    }
+
+    pub(crate) fn stub_page(&self) -> usize {
+        self.spare_page() + PAGE
+    }
+
+    /// The byte and the bit that `address` stands for, if it lies in a bit-band alias.
+    #[inline]
+    pub(crate) fn bit_band(&self, address: Address) -> Option<(Address, u32)> {
+        let is_alias = matches!(address >> 25, 0x11 | 0x21) && self.bit_banding;
+        is_alias.then_some((address & 0x6000_0000 | address >> 5 & 0xF_FFFF, address >> 2 & 7))
+    }
+
+    /// Whether a store to any of a short range would go to a flash controller.
+    #[inline]
+    pub(crate) fn is_flash(&self, range: &Range<usize>) -> bool {
+        (self.flags(range.start) | self.flags(range.end - 1)) & flag::FLASH != 0
+    }
+
+    /// Whether every byte of `span` is RAM.
+    pub(crate) fn is_writable(&self, span: Span) -> bool {
+        let is_ram =
+            |page| self.offset(page).is_some_and(|offset| self.flags(offset) & flag::FLASH == 0);
+        span.end() <= 1 << 32 && span.blocks(PAGE_SIZE).all(is_ram)
     }
 
     /// Puts the value of an aligned access where its page would have it.

@@ -4,14 +4,14 @@
 //! whose only access is a device read at its start, the block hook does that read and leaves the
 //! value in a spare page, which stands in for the device's. Any other block ends this first.
 
-use thumbback_formats::{Address, PAGE_SIZE, Span};
+use thumbback_formats::{Actor, Address, PAGE_SIZE, Span};
 
 use crate::access::Origin;
 use crate::blocks::Site;
 use crate::core::Core;
 use crate::run::{BY_HAND, Halt};
 use crate::transfer::Transfer;
-use crate::{Actor, Bus, thumb};
+use crate::{Bus, thumb};
 
 /// Starting and ending each flush the TLB, which takes as long as this many slow reads.
 const STREAK: u32 = 256;

@@ -1,9 +1,10 @@
 //! The registers, copied out of the engine only when they are wanted.
 
 use arrayvec::ArrayVec;
-use thumbback_formats::{FpRegisters, Registers, control, xpsr};
+use thumbback_formats::{FpRegisters, Registers, control, exception, xpsr};
 use unicorn_engine::RegisterARM::*;
 
+use crate::checks::Mode;
 use crate::engine::Engine;
 
 const CPSR_THUMB: u32 = 1 << 5;
@@ -69,6 +70,21 @@ impl RegisterFile {
             Newest::Engine => self.engine.read([PC, XPSR]),
             _ => [self.copy.pc, self.copy.xpsr],
         }
+    }
+
+    pub(crate) fn mode(&self) -> Mode {
+        let [status, control, faultmask] = match self.newest {
+            Newest::Engine => self.engine.read([IPSR, CONTROL, FAULTMASK]),
+            _ => [self.copy.xpsr, self.copy.control, self.copy.faultmask],
+        };
+        let number = (status & xpsr::EXCEPTION) as u16;
+        let urgent = faultmask != 0 || matches!(number, exception::NMI | exception::HARD_FAULT);
+        Mode { privileged: number != 0 || control & control::NPRIV == 0, urgent }
+    }
+
+    #[inline]
+    pub(crate) fn stack_limits(&self) -> [u32; 2] {
+        self.copy.stack_limits
     }
 
     /// PC, in a hook.

@@ -4,6 +4,7 @@ use thumbback_formats::{Address, FaultCause, PAGE_SIZE, Span, Step, xpsr};
 
 use crate::Bus;
 use crate::access::Origin;
+use crate::checks::right;
 use crate::core::{Core, Cpu};
 use crate::engine::{EngineError, Exit};
 use crate::hooks::fetch_fault;
@@ -65,11 +66,12 @@ mod interrupt {
     pub(super) const BKPT: u32 = 7;
     pub(super) const RETURN: u32 = 8;
     pub(super) const NO_COPROCESSOR: u32 = 17;
+    pub(super) const STACK_LIMIT: u32 = 19;
 }
 
 impl Cpu {
     /// Tries the next instruction again, which is known to raise `cause`, for the effects that it
-    /// has before that. `bus` must refuse the address at fault. Gives the stop that it comes to.
+    /// has before that. Gives the stop that it comes to.
     pub fn repeat_fault(&mut self, bus: &mut dyn Bus, cause: FaultCause) -> Stop {
         let core = self.core_mut();
         if core.blocks.visit(core.step, core.registers.location()[0]) {
@@ -77,8 +79,14 @@ impl Cpu {
         }
         core.device_accesses.clear();
         match cause {
-            FaultCause::Load(_) | FaultCause::Store(_) => {
-                core.run_by_hand(bus).unwrap_or(Stop::Limit)
+            FaultCause::Load(_)
+            | FaultCause::Store(_)
+            | FaultCause::DeniedLoad(_)
+            | FaultCause::DeniedStore(_) => {
+                core.repeated_fault = Some(cause);
+                let stop = core.run_by_hand(bus).unwrap_or(Stop::Limit);
+                core.repeated_fault = None;
+                stop
             }
             _ => Stop::Fault(cause),
         }
@@ -91,6 +99,7 @@ impl Cpu {
         core.device_accesses.clear();
         let mut next = Next::Blocks;
         loop {
+            self.hand_over_stack_limits(bus);
             let core = self.core_mut();
             if core.step >= core.limit {
                 return Ok(Stop::Limit);
@@ -131,7 +140,13 @@ impl Cpu {
 
 impl Core {
     fn fault_before(&self, pc: Address, status: u32, next: Next) -> Option<FaultCause> {
+        let size = || Instruction::at(&self.memory, pc).map_or(2, Instruction::size);
         match next {
+            _ if self.checks.protection.is_some()
+                && !self.is_allowed(Span::new(pc, size()), right::EXECUTE) =>
+            {
+                Some(FaultCause::ExecuteNever(pc))
+            }
             Next::FetchFault(page) => {
                 fetch_fault(self, if pc / PAGE_SIZE == page / PAGE_SIZE { pc } else { page })
             }
@@ -192,6 +207,9 @@ impl Core {
             }
             (Some(Halt::Interrupt(interrupt::NO_COPROCESSOR)), _) => {
                 Some(Stop::Fault(FaultCause::NoCoprocessor))
+            }
+            (Some(Halt::Interrupt(interrupt::STACK_LIMIT)), _) => {
+                Some(Stop::Fault(FaultCause::StackLimit))
             }
             (None, Exit::InvalidInstruction) => match self.registers.location()[1] & xpsr::THUMB {
                 0 => Some(Stop::Fault(FaultCause::InvalidState)),

@@ -1,6 +1,6 @@
 //! The little that must be known of a Thumb instruction before it runs.
 
-use thumbback_formats::{Address, Span, xpsr};
+use thumbback_formats::{Address, CoreModel, Span, xpsr};
 
 use crate::memory::Memory;
 
@@ -51,22 +51,53 @@ impl Instruction {
         (self.first, self.second) == (0xF3BF, 0x8F2F)
     }
 
-    /// A load or store of the A profile, which is undefined here.
-    pub(crate) fn is_neon_access(self) -> bool {
-        self.first & 0xFF10 == 0xF900
+    /// A NEON load or store, or a store relative to the PC.
+    pub(crate) fn is_undefined_access(self) -> bool {
+        self.first & 0xFF10 == 0xF900 || self.first & 0xFF1F == 0xF80F
     }
 
-    /// LDREX or STREX, of any size.
+    /// LDREX, STREX, LDAEX or STLEX, of any size.
     pub(crate) fn is_exclusive_access(self) -> bool {
-        self.first & 0xFFE0 == 0xE840 || self.first & 0xFFE0 == 0xE8C0 && self.second & 0xE0 == 0x40
+        let is_test_target = self.first & 0xFFF0 == 0xE840 && self.second >> 12 == 15;
+        self.first & 0xFFE0 == 0xE840 && !is_test_target
+            || self.first & 0xFFE0 == 0xE8C0 && self.second & 0x40 != 0
     }
 
     /// Whether Unicorn must not run it: its exclusive monitor cannot be saved, it ignores SEV,
-    /// it reports the other hints as halts or errors, and it runs NEON's loads and stores.
-    pub(crate) fn needs_hand(self, baseline: bool) -> bool {
+    /// it reports the other hints as halts or errors, and it runs some undefined accesses.
+    pub(crate) fn needs_hand(self, model: CoreModel) -> bool {
+        let baseline = model.is_baseline();
         self.hint(baseline).is_some()
-            || self.is_neon_access()
+            || self.is_undefined_access()
             || !baseline && (self.is_clrex() || self.is_exclusive_access())
+            || model.is_v8() && (self.moves_hidden_register() || self.changes_security())
+    }
+
+    /// An MRS or MSR of a stack limit, or of a register of the non-secure state.
+    pub(crate) fn moves_hidden_register(self) -> bool {
+        let is_move = (self.first & 0xFFF0 == 0xF380 || self.first == 0xF3EF)
+            && self.second & 0xF000 == 0x8000;
+        is_move && matches!(self.second & 0xFF, 0x0A | 0x0B | 0x80..)
+    }
+
+    /// BXNS, BLXNS, VLLDM or VLSTM, which are undefined here.
+    pub(crate) fn changes_security(self) -> bool {
+        self.first & 0xFF07 == 0x4704 || self.first & 0xFFE0 == 0xEC20 && self.uses_fpu()
+    }
+
+    /// An acquire or release access of Armv8-M.
+    pub(crate) fn is_ordered_access(self) -> bool {
+        self.first & 0xFFE0 == 0xE8C0 && self.second & 0x80 != 0
+    }
+
+    /// SDIV or UDIV.
+    pub(crate) fn is_division(self) -> bool {
+        self.first & 0xFFD0 == 0xFB90 && self.second & 0xF0F0 == 0xF0F0
+    }
+
+    /// LDRT, STRT and their like.
+    pub(crate) fn is_unprivileged_access(self) -> bool {
+        self.first & 0xFE80 == 0xF800 && self.first & 15 != 15 && self.second & 0x0F00 == 0x0E00
     }
 
     /// CPS or MSR.

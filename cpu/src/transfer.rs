@@ -19,6 +19,8 @@ pub(crate) struct Transfer {
     pub(crate) load: bool,
     pub(crate) size: u32,
     pub(crate) signed: bool,
+    /// Whether an unaligned address is a fault on any core.
+    pub(crate) needs_alignment: bool,
     pub(crate) address: Address,
     pub(crate) operands: ArrayVec<Operand, 32>,
     /// The base register.
@@ -56,18 +58,21 @@ impl Transfer {
         let [target, other] = [12, 8].map(|low| field(second, low, 4) as usize);
         let (index, add, write_back) = (bit(first, 8), bit(first, 7), bit(first, 5));
         let words = field(second, 0, 8) * 4;
-        let transfer = Self::from(registers, base, load);
+        let is_table_branch = first & 0xFFE0 == 0xE8C0 && second & 0xC0 == 0;
+        let needs_alignment = first >> 9 != 0x7C && !is_table_branch;
+        let transfer = Self { needs_alignment, ..Self::from(registers, base, load) };
         Some(match first >> 9 {
             0x74 if !bit(first, 6) => transfer.list(second.into()).multiple(add, write_back),
             0x74 if index || write_back => {
                 transfer.of(4, target).of(4, other).offset(words, index, add, write_back)
             }
+            0x74 if !add && !instruction.is_exclusive_access() => return None,
             0x74 if !add => {
                 Self { status: (!load).then_some(other), ..transfer.of(4, target).plus(words) }
             }
-            0x74 if bit(second, 6) => {
-                let status = (!load).then_some(field(second, 0, 4) as usize);
-                Self { status, ..transfer.of(1 << field(second, 4, 1), target) }
+            0x74 if !is_table_branch => {
+                let status = (!load && bit(second, 6)).then_some(field(second, 0, 4) as usize);
+                Self { status, ..transfer.of(1 << field(second, 4, 2).min(2), target) }
             }
             0x74 => transfer.table_branch(second, registers),
             0x76 if instruction.uses_fpu() && (index || add) => {
@@ -82,7 +87,7 @@ impl Transfer {
                     transfer.offset(words, index, add, write_back)
                 }
             }
-            0x7C if !instruction.is_neon_access() => {
+            0x7C if !instruction.is_undefined_access() => {
                 let transfer = Self { signed: bit(first, 8), ..transfer };
                 let transfer = transfer.of(1 << field(first, 5, 2).min(2), target);
                 if add || base == PC {
@@ -102,6 +107,11 @@ impl Transfer {
             }
             _ => return None,
         })
+    }
+
+    /// Whether it is a preload, which does nothing.
+    pub(crate) fn is_hint(&self) -> bool {
+        self.size < 4 && self.operands[..] == [Operand::Core(PC)]
     }
 
     fn narrow(code: u16, registers: &Registers) -> Option<Self> {
@@ -135,6 +145,7 @@ impl Transfer {
             load,
             size: 4,
             signed: false,
+            needs_alignment: false,
             address,
             operands,
             base,
@@ -150,7 +161,7 @@ impl Transfer {
 
     fn list(mut self, bits: u32) -> Self {
         self.operands.extend((0..16).filter(|number| bits >> number & 1 == 1).map(Operand::Core));
-        self
+        Self { needs_alignment: true, ..self }
     }
 
     fn singles(mut self, first: usize, count: u32) -> Self {

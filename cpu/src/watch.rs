@@ -1,20 +1,9 @@
 //! The log of accesses to watched addresses.
 
 use rustc_hash::FxHashMap;
-use thumbback_formats::{Address, AddressSet, PAGE_SIZE, PageWords, Span, Step};
+use thumbback_formats::{Actor, Address, AddressSet, PAGE_SIZE, PageWords, Span, Step};
 
 use crate::memory::{Memory, flag};
-
-/// Who made an access.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Actor {
-    /// An instruction.
-    Cpu,
-    /// An exception entry or return, on its frame.
-    Exception,
-    /// A semihosting call.
-    Host,
-}
 
 /// An access of at most four bytes. Wider ones are logged word by word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,7 +34,7 @@ pub struct Watches {
 }
 
 /// The widest access. One that starts in an untraced page goes unseen.
-const WIDEST_ACCESS: u32 = 8;
+pub(crate) const WIDEST_ACCESS: u32 = 8;
 
 #[derive(Default)]
 pub(crate) struct Tracer {

@@ -60,7 +60,13 @@ fn state(cpu: &mut Cpu) -> (Registers, FpRegisters) {
 }
 
 fn entry(handler: u32) -> Entry {
-    Entry { number: exception::SYSTICK, handler, stacking: Stacking::Push, align_stack: true }
+    Entry {
+        number: exception::SYSTICK,
+        handler,
+        stacking: Stacking::Push,
+        align_stack: true,
+        stored_words: None,
+    }
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use bincode::{Decode, Encode};
 
-use crate::{Address, Fault, Span, Step};
+use crate::{Address, Fault, MemoryMap, Span, Step};
 
 /// Exception numbers.
 pub mod exception {
@@ -72,6 +72,72 @@ pub struct Entry {
     pub stacking: Stacking,
     /// CCR.STKALIGN: whether the frame is aligned to eight bytes.
     pub align_stack: bool,
+    /// After a stacking fault: the words of the frame that were stored before it.
+    pub stored_words: Option<u8>,
+}
+
+/// Who makes an access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Actor {
+    /// An instruction.
+    Cpu,
+    /// An exception entry or return, on its frame.
+    Exception,
+    /// A semihosting call.
+    Host,
+    /// A DMA controller.
+    Dma,
+    /// A flash controller.
+    Flash,
+    /// A debugger, or its RTT console.
+    Debugger,
+}
+
+impl Actor {
+    /// The name in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Cpu => "cpu",
+            Self::Exception => "exception",
+            Self::Host => "host",
+            Self::Dma => "dma",
+            Self::Flash => "flash",
+            Self::Debugger => "debugger",
+        }
+    }
+}
+
+/// An access to memory from outside the core. Where one end is a device, only its address is kept.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Outside {
+    /// Who makes it.
+    pub by: Actor,
+    /// What is read, if anything.
+    pub from: Option<Span>,
+    /// Where the bytes go.
+    pub to: Address,
+    /// The bytes.
+    pub bytes: Vec<u8>,
+}
+
+impl Outside {
+    /// Its aligned accesses to device registers: the bytes, whether they are written, and the value.
+    pub fn device_ends(&self, memory: &MemoryMap) -> impl Iterator<Item = (Span, bool, u32)> {
+        let value =
+            self.bytes.iter().take(4).rev().fold(0, |value, &byte| value << 8 | u32::from(byte));
+        // Of a wider register, only the bytes that were kept are known.
+        let from = self
+            .from
+            .map(|from| (Span::new(from.start, from.len.min(self.bytes.len() as u32)), false));
+        let ends = from.into_iter().chain([(Span::new(self.to, self.bytes.len() as u32), true)]);
+        let is_register = |span: Span| {
+            matches!(span.len, 1 | 2 | 4)
+                && span.start.is_multiple_of(span.len)
+                && memory.home(span.start).is_none()
+        };
+        ends.filter(move |&(span, _)| is_register(span))
+            .map(move |(span, write)| (span, write, value))
+    }
 }
 
 /// The effects of a semihosting call.
@@ -109,6 +175,8 @@ pub enum EventKind {
     Sleep(u64),
     /// The step wrote these bytes to the console.
     Console(Vec<u8>),
+    /// The step is an access from outside, which leaves the registers as they are.
+    Outside(Box<Outside>),
 }
 
 /// An event and its time.

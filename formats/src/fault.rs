@@ -37,6 +37,18 @@ pub enum FaultCause {
     VectorTable(Address),
     /// An SVC where its handler has too low a priority to run.
     MaskedSvc,
+    /// A load that the MPU forbids.
+    DeniedLoad(Address),
+    /// A store that the MPU forbids.
+    DeniedStore(Address),
+    /// An exception frame that the MPU forbids pushing at this address.
+    DeniedStacking(Address),
+    /// An exception frame that the MPU forbids popping from this address.
+    DeniedUnstacking(Address),
+    /// An instruction that would move SP below its limit.
+    StackLimit,
+    /// An exception frame that would lie below the stack's limit.
+    StackingLimit,
 }
 
 /// A fault, and what came of it.
@@ -52,7 +64,17 @@ impl FaultCause {
     /// Whether the next instruction raises it, rather than an exception entry or return.
     pub fn is_from_instruction(self) -> bool {
         use FaultCause::*;
-        !matches!(self, InvalidReturn(_) | Stacking(_) | Unstacking(_) | VectorTable(_) | MaskedSvc)
+        !matches!(
+            self,
+            InvalidReturn(_)
+                | Stacking(_)
+                | Unstacking(_)
+                | VectorTable(_)
+                | MaskedSvc
+                | DeniedStacking(_)
+                | DeniedUnstacking(_)
+                | StackingLimit
+        )
     }
 
     /// The address at fault, where there is one.
@@ -65,6 +87,10 @@ impl FaultCause {
             | Self::Unaligned(address)
             | Self::Stacking(address)
             | Self::Unstacking(address)
+            | Self::DeniedLoad(address)
+            | Self::DeniedStore(address)
+            | Self::DeniedStacking(address)
+            | Self::DeniedUnstacking(address)
             | Self::VectorTable(address) => Some(address),
             _ => None,
         }
@@ -91,6 +117,18 @@ impl fmt::Display for FaultCause {
                 write!(f, "an exception frame popped from {at:#010x}, outside memory")
             }
             Self::VectorTable(at) => write!(f, "a vector read from {at:#010x}, outside memory"),
+            Self::DeniedLoad(at) => write!(f, "a load from {at:#010x}, which the MPU forbids"),
+            Self::DeniedStore(at) => write!(f, "a store to {at:#010x}, which the MPU forbids"),
+            Self::DeniedStacking(at) => {
+                write!(f, "an exception frame pushed to {at:#010x}, which the MPU forbids")
+            }
+            Self::DeniedUnstacking(at) => {
+                write!(f, "an exception frame popped from {at:#010x}, which the MPU forbids")
+            }
+            Self::StackLimit => f.write_str("a stack overflow past the limit register"),
+            Self::StackingLimit => {
+                f.write_str("a stack overflow past the limit register, by an exception frame")
+            }
             Self::MaskedSvc => f.write_str("an SVC where its handler cannot run"),
         }
     }

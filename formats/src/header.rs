@@ -15,11 +15,13 @@ pub enum CoreModel {
     M4F,
     /// Armv7E-M with a double-precision FPU.
     M7,
+    /// Armv8-M Mainline with a single-precision FPU, in the secure state.
+    M33,
 }
 
 impl CoreModel {
     /// Every model.
-    pub const ALL: [CoreModel; 4] = [Self::M0, Self::M3, Self::M4F, Self::M7];
+    pub const ALL: [CoreModel; 5] = [Self::M0, Self::M3, Self::M4F, Self::M7, Self::M33];
 
     /// The name in board files and reports.
     pub fn name(self) -> &'static str {
@@ -28,17 +30,23 @@ impl CoreModel {
             Self::M3 => "cortex-m3",
             Self::M4F => "cortex-m4f",
             Self::M7 => "cortex-m7",
+            Self::M33 => "cortex-m33",
         }
     }
 
     /// Whether the core has floating-point registers.
     pub fn has_fpu(self) -> bool {
-        matches!(self, Self::M4F | Self::M7)
+        matches!(self, Self::M4F | Self::M7 | Self::M33)
     }
 
     /// Whether the core has every instruction of `other`.
     pub fn runs_code_for(self, other: CoreModel) -> bool {
-        self as u8 >= other as u8
+        self as u8 >= other as u8 && (self, other) != (Self::M33, Self::M7)
+    }
+
+    /// Whether the core has stack limits, and Armv8-M's MPU.
+    pub fn is_v8(self) -> bool {
+        self == Self::M33
     }
 
     /// Whether the core lacks Thumb-2, unaligned accesses and configurable faults.

@@ -32,7 +32,7 @@ pub use amount::Amount;
 pub use chunk::is_recording;
 pub use end::{Code, Crash, CrashKind, End, EndReason};
 pub use error::FormatError;
-pub use event::{Entry, Event, EventKind, SemihostingCall, Stacking, exception};
+pub use event::{Actor, Entry, Event, EventKind, Outside, SemihostingCall, Stacking, exception};
 pub use exact_index::{ExactIndex, PageWords, SegmentWords};
 pub use fault::{Fault, FaultCause};
 pub use firmware::{Firmware, FirmwareFile};

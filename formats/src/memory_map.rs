@@ -13,6 +13,8 @@ const MAX_REGIONS: usize = 64;
 pub enum RegionKind {
     /// Memory that the core reads and writes.
     Ram,
+    /// Memory that the core only reads. Its stores go to a flash controller.
+    Flash,
     /// A second address for the memory that starts at the given one.
     Alias(Address),
 }
@@ -32,12 +34,14 @@ pub struct Region {
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub struct MemoryMap {
     regions: Vec<Region>,
+    /// Whether the first megabytes of SRAM and of the peripherals have a word for each bit.
+    pub bit_banding: bool,
 }
 
 impl MemoryMap {
     /// A map of `regions`, or what is wrong with them.
     pub fn new(regions: Vec<Region>) -> Result<Self, String> {
-        let map = Self { regions };
+        let map = Self { regions, bit_banding: false };
         map.check().map(|()| map)
     }
 
@@ -78,8 +82,13 @@ impl MemoryMap {
     pub fn homes(&self) -> impl Iterator<Item = Span> {
         self.regions
             .iter()
-            .filter(|region| region.kind == RegionKind::Ram)
+            .filter(|region| !matches!(region.kind, RegionKind::Alias(_)))
             .map(|region| region.span)
+    }
+
+    /// The regions of one kind.
+    pub fn spans_of(&self, kind: RegionKind) -> impl Iterator<Item = Span> {
+        self.regions.iter().filter(move |region| region.kind == kind).map(|region| region.span)
     }
 
     /// The home of `address`, if it is memory.
@@ -106,7 +115,7 @@ impl Region {
     /// The home of an address in this region.
     pub fn home_of(&self, address: Address) -> Address {
         match self.kind {
-            RegionKind::Ram => address,
+            RegionKind::Ram | RegionKind::Flash => address,
             RegionKind::Alias(home) => home + (address - self.span.start),
         }
     }

@@ -6,7 +6,7 @@
 use bincode::{Decode, Encode};
 use rustc_hash::FxHashMap;
 
-use crate::{Address, AddressSet, Span, Step};
+use crate::{Address, AddressSet, MemoryMap, Outside, Span, Step};
 
 /// The size of the cache, in words. A large chip has a few thousand registers; only a stray
 /// pointer fills it, and the words that no longer fit are predicted as zero.
@@ -56,6 +56,13 @@ impl Predictor {
     #[inline]
     pub fn write(&mut self, step: Step, span: Span, value: u32) {
         self.exchange(step, span, |_| Some(value));
+    }
+
+    /// Notes the ends of a DMA transfer that are device registers.
+    pub fn note_outside(&mut self, step: Step, outside: &Outside, memory: &MemoryMap) {
+        for (span, _, value) in outside.device_ends(memory) {
+            self.write(step, span, value);
+        }
     }
 
     /// What was last seen of the word that holds `address`.

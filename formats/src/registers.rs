@@ -14,6 +14,8 @@ pub mod xpsr {
     pub const IT: u32 = 0x0600_FC00;
     /// The SIMD flags.
     pub const GE: u32 = 0x000F_0000;
+    /// In a stacked xPSR: CONTROL.SFPA.
+    pub const SFPA: u32 = 1 << 20;
     /// Thumb state.
     pub const THUMB: u32 = 1 << 24;
     /// The flags N, Z, C, V and Q.
@@ -28,6 +30,8 @@ pub mod control {
     pub const SPSEL: u32 = 2;
     /// The floating-point registers are in use.
     pub const FPCA: u32 = 4;
+    /// They are in use by the secure state.
+    pub const SFPA: u32 = 8;
 }
 
 /// The integer and special registers of a core.
@@ -53,6 +57,8 @@ pub struct Registers {
     pub faultmask: u32,
     /// CONTROL.
     pub control: u32,
+    /// MSPLIM and PSPLIM.
+    pub stack_limits: [u32; 2],
     /// The address that the exclusive monitor is armed for.
     pub exclusive: Option<Address>,
 }
@@ -89,6 +95,11 @@ impl Registers {
     #[inline]
     pub fn sp(&self) -> u32 {
         if self.uses_psp() { self.psp } else { self.msp }
+    }
+
+    /// The limit of the stack in use.
+    pub fn stack_limit(&self) -> u32 {
+        self.stack_limits[usize::from(self.uses_psp())]
     }
 
     /// Register `number` of R0 to R15.

@@ -37,6 +37,12 @@ pub struct Console {
     unread: VecDeque<u8>,
     /// The firmware could have taken a byte, but none had come.
     starved: bool,
+    /// Whether UARTs must wait, since the firmware has not dealt with what it has.
+    pub(crate) is_held: bool,
+    /// Whether a UART has asked for input.
+    pub(crate) is_listened_to: bool,
+    /// The byte of input that the firmware has just read from a UART.
+    pub(crate) just_read: Option<u8>,
     output: BufWriter<Box<dyn Write + Send>>,
     pub(crate) output_error: Option<io::Error>,
     patterns: Vec<Pattern>,
@@ -73,6 +79,9 @@ impl Console {
             source,
             unread,
             starved: false,
+            is_held: false,
+            is_listened_to: false,
+            just_read: None,
             output: BufWriter::new(output),
             output_error: None,
             patterns: Vec::new(),
@@ -108,6 +117,23 @@ impl Console {
     pub(crate) fn take(&mut self) -> Option<u8> {
         self.starved = !self.wait(if self.starved { Duration::ZERO } else { PIPE_PATIENCE });
         self.unread.pop_front()
+    }
+
+    pub(crate) fn take_for_uart(&mut self) -> Option<u8> {
+        self.is_listened_to = true;
+        if self.is_held { None } else { self.take() }
+    }
+
+    /// Whether a UART has no cause to ask again.
+    #[inline]
+    pub(crate) fn is_waiting(&self) -> bool {
+        self.starved || self.is_held || self.is_exhausted()
+    }
+
+    /// Whether all input has been taken.
+    #[inline]
+    pub(crate) fn is_exhausted(&self) -> bool {
+        self.unread.is_empty() && matches!(self.source, Source::Closed)
     }
 
     /// Whether the firmware wants input that may yet come.

@@ -4,12 +4,14 @@ use thumbback_formats::{Address, Span};
 
 use crate::Cycle;
 use crate::board::{Board, Placed};
-use crate::peripherals::{Io, Peripheral, Write};
+use crate::peripherals::{Io, Peripheral, Signal, Write};
 use crate::system::Nvic;
 
 pub(crate) struct Device {
     pub(crate) placed: Placed,
     pub(crate) model: Box<dyn Peripheral>,
+    /// Whether nothing models it.
+    pub(crate) is_background: bool,
     outputs: u32,
     next_event: Option<Cycle>,
     /// Whether it has been read, and written, since these were last cleared.
@@ -17,12 +19,22 @@ pub(crate) struct Device {
     pub(crate) was_written: bool,
 }
 
+/// Addresses at which a device answers.
+#[derive(Clone, Copy)]
+struct Route {
+    span: Span,
+    device: usize,
+    /// The address of its offset 0.
+    base: Address,
+}
+
 pub(crate) struct Devices {
     pub(crate) all: Vec<Device>,
-    /// Spans that do not overlap, in order, each with the device that answers there.
-    routes: Vec<(Span, usize)>,
+    /// In order, and none overlapping.
+    routes: Vec<Route>,
     /// The last route taken, which a polling loop takes again.
-    recent: (Span, usize),
+    recent: Route,
+    listeners: Vec<usize>,
     next_event: Option<Cycle>,
 }
 
@@ -31,34 +43,81 @@ impl Devices {
         let build = |placed: &Placed| Device {
             placed: placed.clone(),
             model: (placed.kind.build)(placed, board),
+            is_background: placed.kind.is_background(),
             outputs: 0,
             next_event: None,
             was_read: false,
             was_written: false,
         };
-        let placed = &board.peripherals;
-        let mut edges: Vec<u64> = placed
+        let all: Vec<_> = board.peripherals.iter().map(build).collect();
+        let spans = all
             .iter()
-            .flat_map(|placed| [placed.span.start.into(), placed.span.end()])
-            .collect();
+            .enumerate()
+            .flat_map(|(index, device)| device.placed.spans().map(move |span| (span, index)));
+        let spans: Vec<_> = spans.collect();
+        let mut edges: Vec<u64> =
+            spans.iter().flat_map(|(span, _)| [span.start.into(), span.end()]).collect();
         edges.sort_unstable();
         edges.dedup();
         let route = |pair: &[u64]| {
             let span = Span::new(pair[0] as Address, (pair[1] - pair[0]) as u32);
-            let there = (0..placed.len()).filter(|&index| placed[index].span.overlaps(span));
-            Some((
-                span,
-                there.min_by_key(|&index| {
-                    (placed[index].kind.is_background(), placed[index].span.len)
-                })?,
-            ))
+            let there = spans.iter().filter(|(own, _)| own.overlaps(span));
+            let &(own, device) =
+                there.min_by_key(|(own, index)| (all[*index].is_background, own.len))?;
+            Some(Route { span, device, base: own.start })
         };
-        let routes = edges.windows(2).filter_map(route).collect();
         Self {
-            all: placed.iter().map(build).collect(),
-            routes,
-            recent: (Span::new(0, 0), 0),
+            routes: edges.windows(2).filter_map(route).collect(),
+            recent: Route { span: Span::new(0, 0), device: 0, base: 0 },
+            listeners: (0..all.len()).filter(|&index| all[index].model.listens()).collect(),
+            all,
             next_event: None,
+        }
+    }
+
+    /// Puts each device in its reset state, unless it survives a reset.
+    pub(crate) fn reset(&mut self, board: &Board) {
+        let old = std::mem::replace(self, Self::new(board));
+        for (device, old) in
+            self.all.iter_mut().zip(old.all).filter(|(_, old)| old.model.survives_reset())
+        {
+            device.model = old.model;
+        }
+    }
+
+    fn route(&self, address: Address) -> Option<Route> {
+        let before =
+            &self.routes[..self.routes.partition_point(|route| route.span.start <= address)];
+        before.last().copied().filter(|route| route.span.contains(address))
+    }
+
+    /// The device at `address`, and the offset in it.
+    pub(crate) fn at(&self, address: Address) -> Option<(&Device, u32)> {
+        self.route(address).map(|route| (&self.all[route.device], address - route.base))
+    }
+
+    #[inline]
+    pub(crate) fn last_accessed(&self) -> usize {
+        self.recent.device
+    }
+
+    /// Lets a device catch up, and then does something else to it.
+    pub(crate) fn visit<T>(
+        &mut self,
+        index: usize,
+        io: &mut Io,
+        nvic: &mut Nvic,
+        work: impl FnOnce(&mut dyn Peripheral, &mut Io) -> T,
+    ) -> T {
+        self.all[index].model.advance(io);
+        let result = work(&mut *self.all[index].model, io);
+        self.refresh(index, nvic);
+        result
+    }
+
+    pub(crate) fn tell(&mut self, signal: &Signal, io: &mut Io, nvic: &mut Nvic) {
+        for position in 0..self.listeners.len() {
+            self.visit(self.listeners[position], io, nvic, |model, io| model.hear(signal, io));
         }
     }
 
@@ -71,13 +130,11 @@ impl Devices {
         io: &mut Io,
         nvic: &mut Nvic,
     ) -> Option<u32> {
-        if !self.recent.0.contains(address) {
-            let before =
-                &self.routes[..self.routes.partition_point(|(span, _)| span.start <= address)];
-            self.recent = *before.last().filter(|(span, _)| span.contains(address))?;
+        if !self.recent.span.contains(address) {
+            self.recent = self.route(address)?;
         }
-        let device = &mut self.all[self.recent.1];
-        let offset = address - device.placed.span.start;
+        let device = &mut self.all[self.recent.device];
+        let offset = address - self.recent.base;
         device.model.advance(io);
         let value = match write {
             Some(write) => {
@@ -90,7 +147,7 @@ impl Devices {
                 device.model.read(offset, io)
             }
         };
-        self.refresh(self.recent.1, nvic);
+        self.refresh(self.recent.device, nvic);
         Some(value)
     }
 
@@ -98,8 +155,7 @@ impl Devices {
     pub(crate) fn advance(&mut self, all: bool, io: &mut Io, nvic: &mut Nvic) {
         for index in 0..self.all.len() {
             if all || self.all[index].next_event.is_some_and(|due| due <= io.now) {
-                self.all[index].model.advance(io);
-                self.refresh(index, nvic);
+                self.visit(index, io, nvic, |_, _| ());
             }
         }
     }

@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use thumbback_cpu::Cpu;
 use thumbback_formats::{
-    Address, BackgroundWriter, CoreStreams, Event, EventKind, PAGE_SIZE, Predictor, ReadEncoder,
-    Segment, Span, State, Step, Summary,
+    Address, BackgroundWriter, CoreStreams, Event, EventKind, MemoryMap, Outside, PAGE_SIZE,
+    Predictor, ReadEncoder, Segment, Span, State, Step, Summary,
 };
 
 /// What a replay pays for a device access and for an event, in the time of plain steps.
@@ -44,6 +44,11 @@ impl Journal {
 
     pub(crate) fn event(&mut self, step: Step, kind: EventKind) {
         self.events.push(Event { step, kind });
+    }
+
+    pub(crate) fn outside(&mut self, step: Step, outside: Outside, memory: &MemoryMap) {
+        self.predictor.note_outside(step, &outside, memory);
+        self.event(step, EventKind::Outside(Box::new(outside)));
     }
 
     /// Adds to the sleep before `step`.

@@ -5,6 +5,7 @@
 //! between runs of the core the machine takes the exceptions that are due. All that the core
 //! cannot predict goes to the recording.
 
+mod attached;
 mod board;
 mod console;
 mod countdown;
@@ -14,18 +15,29 @@ mod image;
 mod journal;
 mod machine;
 mod peripherals;
+mod rules;
 mod semihosting;
 mod setup;
+mod stimulus;
+mod svd;
 mod system;
 mod text;
+mod ticker;
 mod world;
 
 pub use board::Board;
 pub use console::{Console, Input};
 pub use error::InputError;
-pub use machine::{GRACE_STEPS, Machine, Observer, Options, Outcome};
+pub use machine::{GRACE_STEPS, Machine, Observer, Options, Outcome, RealTime, Stuck};
 pub use setup::{Setup, Sources};
 pub use text::parse_size;
 
 /// Firmware time: cycles of the core's clock since the first reset, with those slept.
 type Cycle = u64;
+
+/// The configuration of every property test: seeded, so that a failure repeats.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -2,18 +2,35 @@
 
 use std::path::PathBuf;
 
-use thumbback_formats::{Address, CoreModel, Firmware, MemoryImage, PAGE_SIZE, Span};
+use thumbback_formats::{
+    Address, AddressSet, CoreModel, Firmware, MemoryImage, PAGE_SIZE, RegionKind, Span,
+};
 
-use crate::image::Image;
-use crate::{Board, InputError, system};
+use crate::board::{Layers, Located};
+use crate::image::{Image, Piece};
+use crate::stimulus::{self, Cue};
+use crate::svd::Chip;
+use crate::{Board, InputError, text};
 
 /// The files and names that a run starts from.
 #[derive(Clone, Default)]
 pub struct Sources {
-    /// The firmware.
-    pub image: PathBuf,
-    /// A board's name or file. Without one, the first built-in board that fits is taken.
+    /// The images to load. There is at least one.
+    pub images: Vec<PathBuf>,
+    /// Where each of the raw images loads.
+    pub bases: Vec<Address>,
+    /// ELF files that only give symbols.
+    pub symbols: Vec<PathBuf>,
+    /// A board's name or file. Without one, the built-in board that fits best is taken.
     pub board: Option<String>,
+    /// A description of the chip's registers.
+    pub svd: Option<PathBuf>,
+    /// A table of inputs.
+    pub stimulus: Option<PathBuf>,
+    /// The UART that is the console, or `rtt`, instead of those that the board names.
+    pub console: Option<String>,
+    /// Whether the board may start programs.
+    pub allow_programs: bool,
 }
 
 /// A firmware on its board, ready to run.
@@ -27,79 +44,308 @@ pub struct Setup {
     pub(crate) spans: Vec<Span>,
     /// The vector table at reset.
     pub(crate) vectors: Address,
+    /// In order of time.
+    pub(crate) cues: Vec<Located<Cue>>,
+    /// Whether the console's input goes to RTT.
+    pub(crate) rtt_takes_input: bool,
+}
+
+/// The files of a firmware.
+struct Images {
+    loaded: Vec<Image>,
+    symbols: Vec<Image>,
+}
+
+impl Images {
+    fn read(sources: &Sources) -> Result<Self, InputError> {
+        let (mut bases, mut loaded) =
+            (sources.bases.iter().copied().peekable(), Vec::<Image>::new());
+        for path in &sources.images {
+            let image = Image::read(path, bases.peek().copied())?;
+            bases.next_if(|_| image.is_raw);
+            for other in &loaded {
+                let spans: AddressSet = other.contents.pieces.iter().map(Piece::span).collect();
+                if let Some(piece) =
+                    image.contents.pieces.iter().find(|piece| spans.overlaps(piece.span()))
+                {
+                    let cause = format!(
+                        "its bytes from {:#010x} overlap {}; link one elsewhere, or give it with --symbols",
+                        piece.start, other.path
+                    );
+                    return Err(InputError::new(&image.path, cause));
+                }
+            }
+            loaded.push(image);
+        }
+        if bases.next().is_some() {
+            return Err(InputError::new(
+                "--base",
+                "there is no raw image for it, as the others say where they load; leave it out",
+            ));
+        }
+        Ok(Self {
+            loaded,
+            symbols: sources
+                .symbols
+                .iter()
+                .map(|path| Image::read_symbols(path))
+                .collect::<Result<_, _>>()?,
+        })
+    }
+
+    fn pieces(&self) -> impl Iterator<Item = &Piece> {
+        self.loaded.iter().flat_map(|image| &image.contents.pieces)
+    }
+
+    fn core(&self) -> Option<CoreModel> {
+        self.loaded
+            .iter()
+            .chain(&self.symbols)
+            .filter_map(|image| image.contents.core)
+            .max_by_key(|&core| core as u8)
+    }
+
+    /// The first vector table, going by the files alone.
+    fn vectors(&self) -> Address {
+        let tables = self.loaded.iter().filter_map(|image| {
+            image.contents.vectors.or(image.contents.pieces.iter().map(|piece| piece.start).min())
+        });
+        tables.min().unwrap_or(0)
+    }
+
+    fn stack(&self) -> Address {
+        let at = self.vectors();
+        let bytes = self.pieces().find_map(|piece| {
+            piece.bytes.get(at.checked_sub(piece.start)? as usize..)?.first_chunk()
+        });
+        bytes.map_or(0, |&bytes| u32::from_le_bytes(bytes))
+    }
+
+    /// The memory that they need, each region with whether it is flash.
+    fn memory(&self) -> Vec<(Span, bool)> {
+        let round = |span: Span, size: u32| {
+            let start = span.start / size * size;
+            Span::new(
+                start,
+                (span
+                    .end()
+                    .next_multiple_of(size.into())
+                    .min(0xE000_0000)
+                    .saturating_sub(start.into())) as u32,
+            )
+        };
+        // RAM starts at a multiple of 64 KiB, and as a rule at one of 1 MiB with the stack on top.
+        let top = self.stack().wrapping_sub(4);
+        let variables = self
+            .loaded
+            .iter()
+            .chain(&self.symbols)
+            .flat_map(|image| image.contents.variables.iter().copied());
+        let stack = Span::new(top & !0xF_FFFF, (top & 0xF_FFFF) + 4);
+        let ram: AddressSet = variables
+            .filter(|span| span.len > 0)
+            .chain([stack])
+            .map(|span| round(span, 64 << 10))
+            .collect();
+        let pages = self.pieces().flat_map(|piece| round(piece.span(), 64 << 10).blocks(PAGE_SIZE));
+        let flash: AddressSet = pages
+            .map(|page| Span::new(page, PAGE_SIZE))
+            .filter(|&page| !ram.overlaps(page))
+            .collect();
+        ram.spans()
+            .iter()
+            .map(|&span| (span, false))
+            .chain(flash.spans().iter().map(|&span| (span, true)))
+            .collect()
+    }
+
+    /// Whether they seem made for `board`: the stack starts at the top of its RAM, and they hold
+    /// an address in its console.
+    fn suit(&self, board: &Board) -> bool {
+        let consoles: AddressSet = board
+            .peripherals
+            .iter()
+            .filter(|placed| placed.entry.console)
+            .map(|placed| placed.span)
+            .collect();
+        let mut words = self
+            .pieces()
+            .flat_map(|piece| piece.bytes.as_chunks().0)
+            .map(|&word| u32::from_le_bytes(word));
+        board.memory.homes().any(|span| span.end() == self.stack().into())
+            && words.any(|word| consoles.overlaps(Span::new(word, 1)))
+    }
 }
 
 impl Setup {
     /// Reads and checks everything, so that nothing fails once a run has started.
     pub fn load(sources: &Sources) -> Result<Self, InputError> {
-        let image = Image::read(&sources.image)?;
-        let mut setup = match &sources.board {
-            Some(name) => Self::fit(&image, Board::load(name)?)?,
-            None => Self::infer(&image)?,
+        let images = Images::read(sources)?;
+        let layers = match (&sources.board, &sources.svd) {
+            (Some(name), _) => Some(Layers::read(name)?),
+            (None, svd) => svd.as_ref().map(|path| Layers::named(&path.display().to_string())),
         };
-        setup.firmware.registers.extend(setup.board.registers().chain(system::register_names()));
-        setup.firmware.files.push(image.file);
+        let mut setup = match layers {
+            Some(mut layers) => {
+                let chip = sources
+                    .svd
+                    .as_ref()
+                    .or(layers.svd.as_ref())
+                    .map(|path| Chip::read(path))
+                    .transpose()?;
+                if let Some(chip) = &chip {
+                    let cores = [chip.core, images.core()].into_iter().flatten();
+                    layers.assume(
+                        cores.max_by_key(|&core| core as u8).unwrap_or(CoreModel::M4F),
+                        chip.priority_bits,
+                        &images.memory(),
+                    );
+                }
+                Self::fit(&images, layers.build(chip)?)?
+            }
+            None => Self::infer(&images)?,
+        };
+        if let Some((name, program)) =
+            setup.board.first_program().filter(|_| !sources.allow_programs)
+        {
+            return Err(InputError::new(
+                &setup.board.name,
+                format!(
+                    "{name} would start the program `{program}`; if you trust it, add --allow-programs"
+                ),
+            ));
+        }
+        sources.console.iter().try_for_each(|name| setup.choose_console(name))?;
+        setup.cues = setup.board.inputs.clone();
+        setup.cues.extend(
+            sources
+                .stimulus
+                .as_ref()
+                .map(|path| stimulus::read(path, &setup.board))
+                .transpose()?
+                .unwrap_or_default(),
+        );
+        setup.cues.sort_by_key(|cue| cue.value.time);
+        setup.firmware.registers.clone_from(&setup.board.registers);
+        setup
+            .firmware
+            .files
+            .extend(images.loaded.into_iter().chain(images.symbols).map(|image| image.file));
         Ok(setup)
     }
 
-    fn infer(image: &Image) -> Result<Self, InputError> {
-        let needed = image.contents.core.unwrap_or(CoreModel::M4F);
-        let mut boards = Board::built_in().map(Board::load).collect::<Result<Vec<_>, _>>()?;
-        boards.retain(|board| board.core.runs_code_for(needed));
-        boards.sort_by_key(|board| board.core != needed);
-        let mut attempts = boards.into_iter().map(|board| Self::fit(image, board));
-        let first = attempts.next().unwrap_or_else(|| {
-            Err(InputError::new(
-                &image.path,
-                "no board has its core; name a board file with --board",
-            ))
-        });
-        first.or_else(|error| attempts.find(Result::is_ok).unwrap_or(Err(error)))
-    }
-
-    fn fit(image: &Image, board: Board) -> Result<Self, InputError> {
-        let fail = |cause: String| Err(InputError::new(&image.path, cause));
-        if let Some(needed) =
-            image.contents.core.filter(|&needed| !board.core.runs_code_for(needed))
-        {
-            let (needed, has) = (needed.name(), board.core.name());
-            return fail(format!(
-                "it is built for a {needed}, but {} has a {has}; see `thumbback boards`",
-                board.name
+    fn choose_console(&mut self, name: &str) -> Result<(), InputError> {
+        self.rtt_takes_input = name.eq_ignore_ascii_case("rtt");
+        let is_uart = |kind: &str| kind.ends_with("art") || kind == "pl011";
+        let uarts = self
+            .board
+            .peripherals
+            .iter()
+            .filter(|placed| is_uart(placed.kind.name))
+            .map(|placed| placed.name.as_str());
+        if !self.rtt_takes_input && !uarts.clone().any(|own| own.eq_ignore_ascii_case(name)) {
+            let choices = text::choices(name, uarts.chain(["rtt"]));
+            return Err(InputError::new(
+                "--console",
+                format!("{} has no UART `{name}`; {choices}", self.board.name),
             ));
         }
-        let mut loaded = MemoryImage::default();
-        for piece in &image.contents.pieces {
-            let span = piece.span();
-            if span.end() > 1 << 32
-                || span.blocks(PAGE_SIZE).any(|page| board.memory.home(page).is_none())
-            {
-                return fail(format!(
-                    "its bytes at {:#010x} to {:#010x} lie outside the memory of {}; choose another --board (see `thumbback boards`) or correct the linker script",
-                    span.start,
-                    span.end() - 1,
-                    board.name,
+        self.board
+            .peripherals
+            .iter_mut()
+            .for_each(|placed| placed.entry.console = placed.name.eq_ignore_ascii_case(name));
+        Ok(())
+    }
+
+    fn infer(images: &Images) -> Result<Self, InputError> {
+        let needed = images.core();
+        let mut boards = Board::built_in().map(Board::load).collect::<Result<Vec<_>, _>>()?;
+        boards.retain(|board| needed.is_none_or(|needed| board.core.runs_code_for(needed)));
+        // Where the files do not say, a core that runs more is safer on boards that are the same.
+        let is_second_choice = |board: &Board| {
+            needed.map_or(board.name.starts_with("mps2") && board.core != CoreModel::M4F, |core| {
+                board.core != core
+            })
+        };
+        boards.sort_by_cached_key(|board| (is_second_choice(board), !images.suit(board)));
+        let mut attempts = boards.into_iter().map(|board| Self::fit(images, board));
+        let none = || {
+            Err(InputError::new(
+                &images.loaded[0].path,
+                "no board has its core; name a board file with --board",
+            ))
+        };
+        attempts
+            .next()
+            .unwrap_or_else(none)
+            .or_else(|error| attempts.find(Result::is_ok).unwrap_or(Err(error)))
+    }
+
+    fn fit(images: &Images, board: Board) -> Result<Self, InputError> {
+        let first = &images.loaded[0].path;
+        if let Some(needed) = images.core().filter(|&needed| !board.core.runs_code_for(needed)) {
+            let (needed, has) = (needed.name(), board.core.name());
+            return Err(InputError::new(
+                first,
+                format!(
+                    "it is built for a {needed}, but {} has a {has}; see `thumbback boards`",
+                    board.name
+                ),
+            ));
+        }
+        for image in &images.loaded {
+            let is_outside = |span: &Span| {
+                span.end() > 1 << 32
+                    || span.blocks(PAGE_SIZE).any(|page| board.memory.home(page).is_none())
+            };
+            if let Some(span) = image.contents.pieces.iter().map(Piece::span).find(is_outside) {
+                return Err(InputError::new(
+                    &image.path,
+                    format!(
+                        "its bytes at {:#010x} to {:#010x} lie outside the memory of {}; choose another --board (see `thumbback boards`), or give --svd",
+                        span.start,
+                        span.end() - 1,
+                        board.name,
+                    ),
                 ));
             }
-            for region in board.memory.regions() {
-                let Some(part) = region.span.intersection(span) else { continue };
-                loaded.write(
-                    region.home_of(part.start),
-                    &piece.bytes[(part.start - span.start) as usize..][..part.len as usize],
-                );
-            }
         }
-        let spans = image.contents.pieces.iter().map(|piece| piece.span()).collect();
-        let mut setup = Self { board, firmware: Firmware::default(), loaded, spans, vectors: 0 };
+        let mut loaded = MemoryImage::default();
+        for page in board.memory.spans_of(RegionKind::Flash).flat_map(|span| span.blocks(PAGE_SIZE))
+        {
+            loaded.set_page(page, &[0xFF; _]);
+        }
+        for (piece, region) in images
+            .pieces()
+            .flat_map(|piece| board.memory.regions().iter().map(move |region| (piece, region)))
+        {
+            let Some(part) = region.span.intersection(piece.span()) else { continue };
+            loaded.write(
+                region.home_of(part.start),
+                &piece.bytes[(part.start - piece.start) as usize..][..part.len as usize],
+            );
+        }
+        let spans = images.pieces().map(Piece::span).collect();
+        let mut setup = Self {
+            vectors: board.vectors,
+            board,
+            firmware: Firmware::default(),
+            loaded,
+            spans,
+            cues: Vec::new(),
+            rtt_takes_input: false,
+        };
         // A firmware that is linked to follow a bootloader starts as that would start it.
-        if !setup.is_loaded(0) {
-            let lowest = setup.spans.iter().map(|span| span.start).min();
-            setup.vectors = image.contents.vectors.or(lowest).unwrap_or(0);
+        if !setup.is_loaded(setup.vectors) {
+            setup.vectors = images.vectors();
         }
         match setup.vector_table_fault() {
-            Some(fault) => fail(format!(
-                "the vector table at {:#010x} is bad: {fault}; check that the linker script keeps it and puts it first",
-                setup.vectors
+            Some(fault) => Err(InputError::new(
+                first,
+                format!(
+                    "the vector table at {:#010x} is bad: {fault}; check that the linker script keeps it and puts it first",
+                    setup.vectors
+                ),
             )),
             None => Ok(setup),
         }

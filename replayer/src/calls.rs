@@ -110,7 +110,7 @@ impl Calls {
             self.check_return()?;
             return Ok(false);
         }
-        if self.replay.next_entry(&run)?.is_some() {
+        if self.replay.is_interrupted(&run)? {
             self.check_return()?;
             let registers = *self.replay.cpu.registers();
             if self.entry_at(registers.pc).is_some() {

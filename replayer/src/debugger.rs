@@ -6,8 +6,8 @@
 
 use std::sync::Arc;
 
-use thumbback_cpu::{Access, Actor, Cpu};
-use thumbback_formats::{Address, CrashKind, EventKind, Span, Stacking, Step, exception};
+use thumbback_cpu::{Access, Cpu};
+use thumbback_formats::{Actor, Address, CrashKind, EventKind, Span, Stacking, Step, exception};
 
 use crate::cursor::Cursor;
 use crate::error::Result;
@@ -282,6 +282,14 @@ impl Debugger {
         cancel: Cancel,
     ) -> Result<Passage> {
         let (run, forward) = (self.cursor.run.clone(), direction == Forward);
+        if let Some(step) = time.checked_sub((!forward).into()).filter(|&step| step >= run.first())
+            && run
+                .events(step, step)
+                .flatten()
+                .any(|event| matches!(event.kind, EventKind::Outside(_)))
+        {
+            return self.pass_to(time, if forward { time + 1 } else { step }, direction, cancel);
+        }
         let Some(slot) = self.frame_slot(time, direction)?.map(|slot| Span::new(slot, 4)) else {
             return Ok(Passage::Closed);
         };
@@ -304,10 +312,20 @@ impl Debugger {
                 _ => return Ok(Passage::Closed),
             }
         };
+        self.pass_to(time, beyond, direction, cancel)
+    }
+
+    fn pass_to(
+        &mut self,
+        time: Step,
+        beyond: Step,
+        direction: Direction,
+        cancel: Cancel,
+    ) -> Result<Passage> {
         let pc = self.cursor.registers_at(time)?.0.pc;
         let is_lifted = self.last_breakpoints.contains(&pc) && !self.breakpoints.contains(&pc);
         self.breakpoints.extend(is_lifted.then_some(pc));
-        let stop = self.first_stop(time, beyond, direction, forward, cancel);
+        let stop = self.first_stop(time, beyond, direction, direction == Forward, cancel);
         self.breakpoints.truncate(self.breakpoints.len() - usize::from(is_lifted));
         Ok(match stop? {
             // GDB would not know a breakpoint that it has taken out. Let it put that back first.

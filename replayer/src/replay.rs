@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use thumbback_cpu::{Bus, Cpu, OnBreakpoint, Stop, Watches};
 use thumbback_formats::{
-    Address, CoreStreams, Entry, Event, EventKind, FpRegisters, MemoryImage, Predictor, ReadCursor,
+    Address, CoreStreams, Event, EventKind, FpRegisters, MemoryImage, Predictor, ReadCursor,
     Registers, Segment, SegmentNumber, Span, Step, state_hash,
 };
 
@@ -46,8 +46,6 @@ pub(crate) enum Progress {
 struct Devices {
     segment: Arc<Segment>,
     position: Position,
-    /// The address of a bus error that is being replayed.
-    refused: Option<Address>,
 }
 
 impl Bus for Devices {
@@ -60,7 +58,6 @@ impl Bus for Devices {
     ) -> Option<u32> {
         let Position { reads, predictor, .. } = &mut self.position;
         match stored {
-            _ if self.refused == Some(span.start) => None,
             Some(value) => {
                 predictor.write(step, span, value);
                 stored
@@ -96,7 +93,7 @@ impl Replay {
             Arc::new(Segment { cores: vec![CoreStreams::default()], ..Segment::default() });
         Ok(Self {
             cpu,
-            devices: Devices { segment, position: Position::default(), refused: None },
+            devices: Devices { segment, position: Position::default() },
             is_valid: false,
         })
     }
@@ -159,16 +156,13 @@ impl Replay {
         events.get(position.event)
     }
 
-    /// The exception that the next call of [`Self::advance`] enters, if it does.
-    pub(crate) fn next_entry(&mut self, run: &Run) -> Result<Option<Entry>> {
+    /// Whether the next step is an exception entry or an access from outside.
+    pub(crate) fn is_interrupted(&mut self, run: &Run) -> Result<bool> {
         self.roll_over(run)?;
         let step = self.cpu.step();
-        Ok(match self.next_event() {
-            Some(&Event { step: at, kind: EventKind::Exception(entry) }) if at == step => {
-                Some(entry)
-            }
-            _ => None,
-        })
+        let interrupts =
+            |event: &Event| matches!(event.kind, EventKind::Exception(_) | EventKind::Outside(_));
+        Ok(self.next_event().is_some_and(|event| event.step == step && interrupts(event)))
     }
 
     /// Runs to `target`, past any breakpoints.
@@ -283,9 +277,7 @@ impl Replay {
         let Event { step, kind } = &segment.cores[0].events[self.devices.position.event];
         match kind {
             EventKind::Fault(fault) if fault.cause.is_from_instruction() => {
-                self.devices.refused = fault.cause.address();
                 let stop = self.cpu.repeat_fault(&mut self.devices, fault.cause);
-                self.devices.refused = None;
                 match stop {
                     Stop::Breakpoint => return Ok(Progress::Breakpoint),
                     Stop::Fault(cause) if cause == fault.cause => {}
@@ -298,6 +290,10 @@ impl Replay {
             | EventKind::Console(_) => {}
             _ if *step == segment.last => return Err("an event lies past the end".into()),
             EventKind::Exception(entry) => self.cpu.enter(*entry),
+            EventKind::Outside(outside) => {
+                self.cpu.apply(outside, &self.devices);
+                self.devices.position.predictor.note_outside(*step, outside, self.cpu.memory_map());
+            }
             EventKind::Reset { stack, handler } => self.cpu.reset(*stack, *handler),
             EventKind::Semihosting(call) => {
                 match self

@@ -10,7 +10,7 @@ use crate::output::Sink;
 #[derive(clap::Args, serde::Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Events {
-    /// Only these kinds [default: all but semihosting]
+    /// Only these kinds [default: all but semihosting and transfer]
     #[arg(long, value_delimiter = ',', value_parser = EVENT_KINDS, ignore_case = true)]
     #[serde(default, deserialize_with = "arguments::list")]
     kind: Vec<String>,

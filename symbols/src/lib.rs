@@ -116,6 +116,15 @@ impl Symbols {
             .map(|symbol| symbol.span.start)
     }
 
+    /// Where the variable with exactly this name lies.
+    pub fn variable(&self, name: &str) -> Option<Address> {
+        self.table
+            .all()
+            .iter()
+            .find(|symbol| !symbol.is_code && symbol.raw == name)
+            .map(|symbol| symbol.span.start)
+    }
+
     fn dies(&self) -> &dies::Dies {
         self.dies.get_or_init(|| dies::Dies::read(&self.firmware, &self.table))
     }

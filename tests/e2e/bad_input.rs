@@ -3,16 +3,8 @@
 use std::fs;
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::path::Path;
 
 use crate::support::*;
-
-fn try_to_record(firmware: &Path, flags: &[&str]) -> Said {
-    let folder = tempfile::tempdir().unwrap();
-    let said = feed(thumbback().arg("record").arg(firmware).args(flags).current_dir(&folder), b"");
-    assert_eq!(folder.path().read_dir().unwrap().count(), 0, "it left a file: {said:?}");
-    said
-}
 
 #[test]
 fn firmware_that_cannot_run() {
@@ -68,7 +60,7 @@ fn flags_that_make_no_sense() {
 fn only_a_recording_is_ever_replaced_or_opened() {
     let recorded = record(&bare("counter", M3), &[]);
     fs::write(&recorded.path, "precious").unwrap();
-    try_to_record(&bare("counter", M3), &["-o", recorded.path.to_str().unwrap()])
+    try_to_record(bare("counter", M3), &["-o", recorded.path.to_str().unwrap()])
         .assert_error(&["run.tbk", "not replaced"]);
     assert_eq!(fs::read(&recorded.path).unwrap(), b"precious");
     for command in ["info", "verify", "serve", "query", "mem 0"] {

@@ -50,14 +50,14 @@ fn zlib() {
 
 #[test]
 fn exceptions() {
-    for core in [M3, M4F, M7] {
+    for core in [M3, M4F, M7, M33] {
         assert_has(&prints_the_same("exceptions", core), &["after a reset"]);
     }
 }
 
 #[test]
 fn faults() {
-    for core in [M3, M7] {
+    for core in [M3, M7, M33] {
         assert_has(&prints_the_same("faults", core), &["fault_in_handler"]);
     }
 }

@@ -95,9 +95,13 @@ fn a_million_equal_reads_store_one_value() {
 
 #[test]
 fn the_board_follows_from_the_firmware() {
-    for (core, board) in
-        Core::ALL.into_iter().zip(["mps2-an382", "mps2-an385", "mps2-an386", "mps2-an500"])
-    {
+    for (core, board) in Core::ALL.into_iter().zip([
+        "mps2-an382",
+        "mps2-an385",
+        "mps2-an386",
+        "mps2-an500",
+        "mps2-an505",
+    ]) {
         let recorded = record(&bare("counter", core), &[]);
         assert_has(&recorded.said.err, &[board, "next: thumbback serve"]);
         assert_has(&feed(thumbback().arg("boards"), b"").out, &[board]);

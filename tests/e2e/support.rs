@@ -82,15 +82,21 @@ pub struct Recorded {
     pub said: Said,
 }
 
-pub fn record(firmware: &Path, flags: &[&str]) -> Recorded {
+pub fn record(firmware: &(impl AsRef<Path> + ?Sized), flags: &[&str]) -> Recorded {
     record_with_input(firmware, flags, b"")
 }
 
-pub fn record_with_input(firmware: &Path, flags: &[&str], input: &[u8]) -> Recorded {
+pub fn record_with_input(
+    firmware: &(impl AsRef<Path> + ?Sized),
+    flags: &[&str],
+    input: &[u8],
+) -> Recorded {
     let folder = TempDir::new().unwrap();
     let path = folder.path().join("run.tbk");
-    let said =
-        feed(thumbback().arg("record").arg(firmware).arg("-o").arg(&path).args(flags), input);
+    let said = feed(
+        thumbback().arg("record").arg(firmware.as_ref()).arg("-o").arg(&path).args(flags),
+        input,
+    );
     assert!(path.exists(), "{said:?}");
     Recorded { folder, path, said }
 }
@@ -187,4 +193,46 @@ impl Random {
             self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (self.0 >> 24) % limit
     }
+}
+
+/// A folder for the files that a test writes.
+pub struct Files(pub TempDir);
+
+impl Files {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> String {
+        self.0.path().join(name).display().to_string()
+    }
+
+    /// Gives the file's path.
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> String {
+        std::fs::write(self.path(name), contents).unwrap();
+        self.path(name)
+    }
+}
+
+/// `text` as editors and Windows tools save it.
+pub fn saved_forms(text: &str) -> [Vec<u8>; 4] {
+    let windows = format!("\u{FEFF}\r\n{}\r\n", text.replace('\n', "\r\n\r\n"));
+    let utf16 = |bytes: fn(u16) -> [u8; 2]| windows.encode_utf16().flat_map(bytes).collect();
+    [
+        text.trim_end().into(),
+        windows.clone().into(),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+    ]
+}
+
+/// Runs `record` where it must fail before it writes anything.
+pub fn try_to_record(firmware: impl AsRef<Path>, flags: &[&str]) -> Said {
+    let folder = tempfile::tempdir().unwrap();
+    let said = feed(
+        thumbback().arg("record").arg(firmware.as_ref()).args(flags).current_dir(&folder),
+        b"",
+    );
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0, "it left a file: {said:?}");
+    said
 }

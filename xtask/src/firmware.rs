@@ -7,7 +7,7 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use crate::packages::crate_folder;
+use crate::packages::{crate_folder, libopencm3};
 use crate::{files, output, root, target};
 
 /// A core to build for.
@@ -21,11 +21,13 @@ pub enum Core {
     M4F,
     /// Cortex-M7 with a double-precision FPU.
     M7,
+    /// Cortex-M33 with its FPU.
+    M33,
 }
 
 impl Core {
     /// Every core.
-    pub const ALL: [Core; 4] = [Self::M0, Self::M3, Self::M4F, Self::M7];
+    pub const ALL: [Core; 5] = [Self::M0, Self::M3, Self::M4F, Self::M7, Self::M33];
 
     fn flags(self) -> &'static [&'static str] {
         match self {
@@ -33,6 +35,11 @@ impl Core {
             Self::M3 => &["-mcpu=cortex-m3"],
             Self::M4F => &["-mcpu=cortex-m4", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"],
             Self::M7 => &["-mcpu=cortex-m7", "-mfpu=fpv5-d16", "-mfloat-abi=hard"],
+            Self::M33 => &[
+                "-mcpu=cortex-m33",
+                "-mfloat-abi=hard",
+                "-Wl,--defsym=code_start=0x10000000,--defsym=ram_start=0x38000000",
+            ],
         }
     }
 
@@ -41,6 +48,7 @@ impl Core {
             Self::M0 => "ARM_CM0",
             Self::M3 => "ARM_CM3",
             Self::M4F | Self::M7 => "ARM_CM4F",
+            Self::M33 => "ARM_CM33_NTZ/non_secure",
         }
     }
 }
@@ -75,13 +83,24 @@ impl Firmware {
         self
     }
 
+    /// Links it for code at `code`, and `ram_size` bytes of RAM at 0x20000000.
+    pub fn placed(self, code: u32, ram_size: u32) -> Self {
+        self.flag(format!("-Wl,--defsym=code_start={code},--defsym=ram_size={ram_size}"))
+    }
+
     /// The compiler with this firmware's flags, and the third-party sources that it needs.
     pub fn compiler(&self) -> Result<(Command, Vec<PathBuf>)> {
         let text = fs::read_to_string(&self.source)?;
         let (mut includes, mut sources) = (Vec::new(), Vec::new());
         if text.contains("<FreeRTOS.h>") {
             let kernel = crate_folder("freertos-next")?.join("FreeRTOS-Kernel");
-            let port = kernel.join("portable/GCC").join(self.core.freertos_port());
+            let has_mpu = text.contains("<mpu_wrappers.h>");
+            let port = kernel.join("portable/GCC").join(if has_mpu {
+                "ARM_CM4_MPU"
+            } else {
+                self.core.freertos_port()
+            });
+            sources.extend(has_mpu.then(|| kernel.join("portable/Common/mpu_wrappers.c")));
             sources.extend(
                 ["tasks.c", "queue.c", "list.c", "timers.c", "portable/MemMang/heap_4.c"]
                     .map(|name| kernel.join(name)),
@@ -106,6 +125,18 @@ impl Firmware {
             }
         }
         let mut gcc = Command::new("arm-none-eabi-gcc");
+        if text.contains("<libopencm3/") {
+            let (library, family) =
+                (libopencm3()?, self.flags.iter().find_map(|flag| flag.strip_prefix("-DSTM32")));
+            gcc.args(family.is_none().then_some("-DSTM32F4"));
+            sources.push(
+                library.join(format!(
+                    "lib/libopencm3_stm32{}.a",
+                    family.unwrap_or("F4").to_lowercase()
+                )),
+            );
+            includes.push(library.join("include"));
+        }
         gcc.args(self.core.flags()).args([
             "-mthumb",
             "-O2",

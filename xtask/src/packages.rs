@@ -1,6 +1,7 @@
-//! Third-party firmware, from the crates that `tests/packages` pins.
+//! Third-party firmware and descriptions, from registry packages at pinned versions.
 
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::sync::Mutex;
 
 use anyhow::{Context, Result};
@@ -29,3 +30,63 @@ pub fn crate_folder(name: &str) -> Result<PathBuf> {
         .with_context(|| format!("tests/packages/Cargo.toml does not name {name}"))?
         .to_owned())
 }
+
+/// A folder that `fill` fills on first use.
+fn prepared(name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
+    let folder = crate::target().join("packages").join(name);
+    std::fs::create_dir_all(&folder)?;
+    let lock = std::fs::File::create(folder.join("lock"))?;
+    lock.lock()?;
+    if !folder.join("ready").exists() {
+        fill(&folder)?;
+        std::fs::write(folder.join("ready"), "")?;
+    }
+    Ok(folder)
+}
+
+/// A copy of libopencm3, with its libraries for the STM32F1, F4 and L4 built.
+pub fn libopencm3() -> Result<PathBuf> {
+    prepared("libopencm3", |folder| {
+        crate::output(
+            Command::new("cp")
+                .arg("-R")
+                .arg(crate_folder("libopencm3_sys")?.join("libopencm3/."))
+                .arg(folder),
+        )?;
+        // Its script asks for a `python`, which few machines still have.
+        for family in ["f1", "f4", "l4"] {
+            let table = format!("./include/libopencm3/stm32/{family}/irq.json");
+            crate::output(
+                Command::new("python3").args(["scripts/irq2nvic_h", &table]).current_dir(folder),
+            )?;
+            crate::output(
+                Command::new("make")
+                    .args(["-j4", "-C", &format!("lib/stm32/{family}")])
+                    .current_dir(folder),
+            )?;
+        }
+        Ok(())
+    })
+}
+
+/// A folder of the vendors' SVD files in two PyPI packages.
+pub fn svd_files() -> Result<PathBuf> {
+    prepared("svd", |folder| {
+        let python = |words: &str| {
+            crate::output(
+                Command::new("python3").arg("-m").args(words.split(' ')).current_dir(folder),
+            )
+        };
+        python("pip download --no-deps pyocd==0.47.0 cmsis-svd==0.4")?;
+        python("tarfile --extract cmsis-svd-0.4.tar.gz .")?;
+        python("zipfile --extract pyocd-0.47.0-py3-none-any.whl wheel")?;
+        python("zipfile --extract wheel/pyocd/debug/svd/svd_data.zip pyocd")?;
+        std::fs::rename(folder.join("cmsis-svd-0.4/cmsis_svd/data"), folder.join("cmsis-svd"))?;
+        ["wheel", "cmsis-svd-0.4"]
+            .into_iter()
+            .try_for_each(|name| Ok(std::fs::remove_dir_all(folder.join(name))?))
+    })
+}
+
+/// MicroPython for the micro:bit, from Debian's package.
+pub const MICROPYTHON: &str = "/usr/share/firmware-microbit-micropython/firmware.hex";

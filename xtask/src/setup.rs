@@ -30,6 +30,9 @@ const LIBCLANG: &str =
     "ls /usr/lib/llvm-*/lib/libclang.so || ls /usr/lib*/libclang.so || xcode-select -p";
 const NEWLIB: &str = r#"test -f "$(arm-none-eabi-gcc -print-file-name=rdimon.specs)""#;
 
+/// Only Debian has this package. Elsewhere its file must be copied there.
+const MICROPYTHON: &str = "test -f /usr/share/firmware-microbit-micropython/firmware.hex";
+
 const TOOLS: &[Tool] = &[
     tool(
         Need::Demo,
@@ -59,7 +62,8 @@ const TOOLS: &[Tool] = &[
         "qemu-system-arm --version && qemu-img --version",
         ["qemu-system-arm qemu-utils", "qemu", "qemu-system-arm qemu-img"],
     ),
-    tool(Need::Test, "python3 --version", ["python3", "python", "python3"]),
+    tool(Need::Bench, MICROPYTHON, ["firmware-microbit-micropython", "", ""]),
+    tool(Need::Test, "python3 -m pip --version", ["python3-pip", "python", "python3-pip"]),
     tool(Need::Test, "flake8 --version", ["flake8", "flake8", "python3-flake8"]),
     tool(Need::Test, "mypy --version", ["mypy", "mypy", "python3-mypy"]),
     tool(Need::Test, "cppcheck --version", ["cppcheck", "cppcheck", "cppcheck"]),

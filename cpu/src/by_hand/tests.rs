@@ -40,7 +40,8 @@ fn load_or_store() -> impl Strategy<Value = (u16, u16)> {
 /// The manual leaves some encodings open, such as a base that is both loaded and written back.
 fn is_predictable(instruction: Instruction, transfer: &Transfer) -> bool {
     let moves = |number| transfer.operands.contains(&Operand::Core(number));
-    let is_hint = moves(15) && transfer.size < 4;
+    let is_hint =
+        transfer.is_hint() || instruction.is_ordered_access() || instruction.changes_security();
     let is_lone_load =
         transfer.operands.len() == 1 && transfer.load && instruction.first >> 9 == 0x7C;
     let is_list = instruction.size() == 2 || instruction.first & 0xFE40 == 0xE800;

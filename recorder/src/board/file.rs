@@ -1,11 +1,13 @@
 //! One board file, as it is written.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use serde::Deserialize;
 use thumbback_formats::Address;
 use toml::Spanned;
 
+use crate::attached::CommandLine;
 use crate::{InputError, parse_size};
 
 /// A value, and the file and line that gave it.
@@ -16,6 +18,15 @@ pub(crate) struct Located<T> {
 }
 
 impl<T> Located<T> {
+    pub(crate) fn new(value: T, place: String) -> Self {
+        Self { value, place }
+    }
+
+    /// Another value from the same line.
+    pub(crate) fn with<U>(&self, value: U) -> Located<U> {
+        Located { value, place: self.place.clone() }
+    }
+
     pub(crate) fn error(&self, cause_and_cure: impl std::fmt::Display) -> InputError {
         InputError::new(&self.place, cause_and_cure)
     }
@@ -46,9 +57,11 @@ pub(crate) struct MemoryEntry {
     pub(crate) start: Address,
     pub(crate) size: Size,
     pub(crate) alias: Option<Address>,
+    #[serde(default)]
+    pub(crate) flash: bool,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PeripheralEntry {
     pub(crate) kind: String,
@@ -59,6 +72,61 @@ pub(crate) struct PeripheralEntry {
     pub(crate) irqs: Vec<i16>,
     #[serde(default)]
     pub(crate) console: bool,
+    /// A second address for it.
+    pub(crate) mirror: Option<Address>,
+    /// The rate of an oscillator of its own.
+    pub(crate) clock: Option<u32>,
+    #[serde(default)]
+    pub(crate) program: CommandLine,
+}
+
+/// One name, or a list of them.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "toml::Value")]
+pub(crate) struct Names(pub(crate) Vec<String>);
+
+impl TryFrom<toml::Value> for Names {
+    type Error = &'static str;
+
+    fn try_from(value: toml::Value) -> Result<Self, Self::Error> {
+        let values = value.as_array().map_or(std::slice::from_ref(&value), Vec::as_slice);
+        values
+            .iter()
+            .map(|name| name.as_str().map(String::from))
+            .collect::<Option<_>>()
+            .map(Self)
+            .ok_or("expected a name or a list of names")
+    }
+}
+
+/// A device on an I2C or SPI bus.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct DeviceEntry {
+    pub(crate) bus: Names,
+    /// On I2C.
+    pub(crate) address: Option<u8>,
+    /// On SPI: the pin that selects it.
+    pub(crate) select: Option<String>,
+    pub(crate) irq: Option<i16>,
+    #[serde(default)]
+    pub(crate) registers: BTreeMap<String, u8>,
+    #[serde(default)]
+    pub(crate) program: CommandLine,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RuleEntry {
+    /// A name or an address.
+    pub(crate) register: toml::Value,
+    pub(crate) bits: Option<u32>,
+    pub(crate) value: Option<u32>,
+    /// The bits to follow, in this register or in `of`.
+    pub(crate) follows: Option<u32>,
+    pub(crate) of: Option<toml::Value>,
+    pub(crate) count: Option<u32>,
+    pub(crate) values: Option<PathBuf>,
 }
 
 #[derive(Deserialize)]
@@ -71,6 +139,18 @@ pub(super) struct BoardFile {
     pub(super) systick_clock: Option<Spanned<u32>>,
     pub(super) interrupts: Option<Spanned<u32>>,
     pub(super) priority_bits: Option<Spanned<u32>>,
+    pub(super) mpu_regions: Option<Spanned<u32>>,
+    pub(super) vectors: Option<Spanned<u32>>,
+    pub(super) bit_banding: Option<bool>,
+    pub(super) svd: Option<PathBuf>,
+    #[serde(default)]
+    pub(super) devices: BTreeMap<String, Spanned<DeviceEntry>>,
+    #[serde(default)]
+    pub(super) names: BTreeMap<String, Spanned<String>>,
+    #[serde(default)]
+    pub(super) inputs: BTreeMap<String, Spanned<i32>>,
+    #[serde(default)]
+    pub(super) rules: Vec<Spanned<RuleEntry>>,
     #[serde(default)]
     pub(super) remove: Vec<Spanned<String>>,
     #[serde(default)]

@@ -2,7 +2,7 @@
 
 use object::read::elf::{ElfFile32, FileHeader, ProgramHeader, SectionHeader};
 use object::{Architecture, LittleEndian, Object, ObjectKind, ObjectSection, elf};
-use thumbback_formats::{Address, CoreModel};
+use thumbback_formats::{Address, CoreModel, Span};
 
 use super::{Contents, Piece};
 
@@ -30,13 +30,17 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Contents, String> {
     }
     let file = File::parse(bytes).map_err(damaged)?;
     let pieces = pieces(&file)?;
-    if pieces.is_empty() {
-        return Err("it holds no code or data; give the firmware, not a file of its symbols".into());
-    }
     let vectors = VECTOR_SECTIONS
         .iter()
         .find_map(|name| Some(file.section_by_name(name)?.address() as Address));
-    Ok(Contents { pieces, core: core(&file)?, vectors })
+    let is_variable = |section: &&elf::SectionHeader32<_>| {
+        section.sh_flags(LittleEndian).contains(elf::SHF_ALLOC | elf::SHF_WRITE)
+    };
+    let span = |section: &elf::SectionHeader32<_>| {
+        Span::new(section.sh_addr(LittleEndian), section.sh_size(LittleEndian))
+    };
+    let variables = file.elf_section_table().iter().filter(is_variable).map(span).collect();
+    Ok(Contents { pieces, core: core(&file)?, vectors, variables })
 }
 
 /// Goes by sections where there are any, since a segment may start with the file's own headers.
@@ -91,8 +95,9 @@ fn core(file: &File) -> Result<Option<CoreModel>, String> {
         (Some(10), _) => Some(CoreModel::M3),
         (Some(13), Some(7..)) => Some(CoreModel::M7),
         (Some(13), _) => Some(CoreModel::M4F),
+        (Some(16 | 17), _) => Some(CoreModel::M33),
         (Some(14..), _) => {
-            return Err("it is built for Armv8-M; build it for a Cortex-M0, M3, M4 or M7".into());
+            return Err("it needs more than a Cortex-M33; build it for that core".into());
         }
         _ => {
             return Err(

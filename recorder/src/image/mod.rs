@@ -1,6 +1,8 @@
-//! Firmware files, and the bytes that they put into memory.
+//! Firmware files, recognised by content, and the bytes that they put into memory.
 
 mod elf;
+mod records;
+mod uf2;
 
 use std::path::Path;
 
@@ -9,6 +11,7 @@ use thumbback_formats::{Address, CoreModel, FirmwareFile, Span};
 use crate::{InputError, text};
 
 /// Bytes at their load address.
+#[derive(Debug, PartialEq)]
 pub(crate) struct Piece {
     pub(crate) start: Address,
     pub(crate) bytes: Vec<u8>,
@@ -28,6 +31,27 @@ pub(crate) struct Contents {
     pub(crate) core: Option<CoreModel>,
     /// Where its vector table lies.
     pub(crate) vectors: Option<Address>,
+    /// The RAM that it is known to use.
+    pub(crate) variables: Vec<Span>,
+}
+
+impl Contents {
+    fn add(&mut self, start: Address, bytes: &[u8]) {
+        match self.pieces.last_mut() {
+            Some(last) if last.span().end() == start.into() => last.bytes.extend(bytes),
+            _ if bytes.is_empty() => {}
+            _ => self.pieces.push(Piece { start, bytes: bytes.to_vec() }),
+        }
+    }
+}
+
+/// What is wrong with a file, and on which line.
+struct Flaw(Option<usize>, String);
+
+impl From<String> for Flaw {
+    fn from(cause: String) -> Self {
+        Self(None, cause)
+    }
 }
 
 /// A firmware file.
@@ -36,22 +60,68 @@ pub(crate) struct Image {
     pub(crate) path: String,
     pub(crate) file: FirmwareFile,
     pub(crate) contents: Contents,
+    pub(crate) is_raw: bool,
+}
+
+/// A raw image at `base`, or else where its vector table suggests.
+fn raw(bytes: &[u8], base: Option<Address>) -> Result<Contents, String> {
+    let suggested = || {
+        let [stack, handler] = [0, 1].map(|index| {
+            bytes.as_chunks().0.get(index).map_or(0, |&word| u32::from_le_bytes(word))
+        });
+        let is_plausible = stack != 0
+            && stack.is_multiple_of(4)
+            && handler & 1 == 1
+            && (handler & 0xFF_FFFF) < bytes.len() as u32;
+        is_plausible.then_some(handler & 0xFF00_0000)
+    };
+    let start = base.or_else(suggested).ok_or(
+        "not an ELF, HEX, S-record or UF2 file; if it is a raw image, give its address with --base",
+    )?;
+    Ok(Contents { pieces: vec![Piece { start, bytes: bytes.to_vec() }], ..Contents::default() })
 }
 
 impl Image {
-    pub(crate) fn read(path: &Path) -> Result<Self, InputError> {
+    /// `base` is where it loads if it is a raw image.
+    pub(crate) fn read(path: &Path, base: Option<Address>) -> Result<Self, InputError> {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let (file, mut is_raw) = (FirmwareFile { name, bytes: text::read_file(path)? }, false);
+        let contents = if file.bytes.is_empty() {
+            Err(Flaw(None, "the file is empty; build the firmware again".into()))
+        } else if thumbback_formats::is_recording(path) {
+            Err(Flaw(None, "this is a recording, not firmware; open it with `thumbback serve` or `thumbback info`".into()))
+        } else if file.is_elf() {
+            elf::parse(&file.bytes).map_err(Flaw::from)
+        } else if uf2::is_uf2(&file.bytes) {
+            uf2::parse(&file.bytes).map_err(Flaw::from)
+        } else if records::are_records(&file.bytes) {
+            records::parse(&text::decode(&file.bytes))
+        } else {
+            is_raw = true;
+            raw(&file.bytes, base).map_err(Flaw::from)
+        };
+        let path = path.display().to_string();
+        match contents {
+            Ok(contents) if contents.pieces.is_empty() => Err(InputError::new(
+                path,
+                "it holds no code or data; give the firmware, and a file of symbols with --symbols",
+            )),
+            Ok(contents) => Ok(Self { path, file, contents, is_raw }),
+            Err(Flaw(Some(line), cause)) => Err(InputError::new(format!("{path}:{line}"), cause)),
+            Err(Flaw(None, cause)) => Err(InputError::new(path, cause)),
+        }
+    }
+
+    /// An ELF file that is not loaded. It may hold nothing but symbols.
+    pub(crate) fn read_symbols(path: &Path) -> Result<Self, InputError> {
         let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let file = FirmwareFile { name, bytes: text::read_file(path)? };
-        let contents = if file.bytes.is_empty() {
-            Err("the file is empty; build the firmware again".into())
-        } else if thumbback_formats::is_recording(path) {
-            Err("this is a recording, not firmware; open it with `thumbback serve` or `thumbback info`".into())
-        } else if file.is_elf() {
+        let contents = if file.is_elf() {
             elf::parse(&file.bytes)
         } else {
-            Err("not an ELF file; give the file that the linker wrote".into())
+            Err("not an ELF file; give --symbols the file that the linker wrote".into())
         };
-        let contents = contents.map_err(|cause: String| InputError::new(path.display(), cause))?;
-        Ok(Self { path: path.display().to_string(), file, contents })
+        let contents = contents.map_err(|cause| InputError::new(path.display(), cause))?;
+        Ok(Self { path: path.display().to_string(), file, contents, is_raw: false })
     }
 }

@@ -22,8 +22,10 @@ impl Machine {
 
     fn enter_most_urgent(&mut self) -> Flow {
         let align_stack = self.world.system.scb.ccr & ccr::ALIGN_STACK != 0;
-        if self.stacking == Stacking::Push
-            && let Some(cause) = self.cpu.stacking_fault(align_stack)
+        let failed = (self.stacking == Stacking::Push)
+            .then(|| self.cpu.stacking_fault(align_stack))
+            .flatten();
+        if let Some((cause, _)) = failed
             && !self.pend_fault(cause)?
         {
             return Ok(());
@@ -42,7 +44,13 @@ impl Machine {
                 None => return Ok(()),
             }
         };
-        let entry = Entry { number, handler, stacking: self.stacking, align_stack };
+        let entry = Entry {
+            number,
+            handler,
+            stacking: self.stacking,
+            align_stack,
+            stored_words: failed.map(|(_, words)| words),
+        };
         self.world.journal.event(self.cpu.step(), EventKind::Exception(entry));
         self.world.system.nvic.activate(number);
         self.cpu.enter(entry);
@@ -102,8 +110,9 @@ impl Machine {
     }
 
     pub(super) fn return_from_exception(&mut self, exc_return: u32) {
-        let system = &mut self.world.system;
         let number = self.cpu.registers().exception();
+        self.note_return(number);
+        let system = &mut self.world.system;
         let was_active = system.nvic.active.has(number);
         system.nvic.deactivate(number);
         let may_reach_thread = system.nvic.active.iter().next().is_none()

@@ -61,21 +61,36 @@ impl Machine {
             .nvic
             .would_preempt(exception::SYSTICK, system.nvic.execution_priority(registers))
             || on_pend && !system.nvic.pending.has(exception::SYSTICK);
+        // DMA and PPI act without the core, and a wake-up timer interrupts through EXTI.
         let is_armed = |device: &Device| {
-            device.model.will_reset()
-                || device.model.next_event().is_some() && self.can_interrupt(device, registers)
+            let is_heard = self.world.has_active_dma()
+                || device.placed.exceptions.is_empty()
+                || self.can_interrupt(device, registers);
+            device.model.will_reset() || device.model.next_event().is_some() && is_heard
         };
         system.systick.next_event().is_some() && tick_wakes
+            || self.world.expects_stimulus()
             || self.world.devices.all.iter().any(is_armed)
     }
 
     /// Nothing but input can change anything: waits for it, or ends the run.
     fn idle_unless_input(&mut self, registers: &Registers, observer: &mut dyn Observer) -> Flow {
+        if self.world.console.is_held {
+            self.review_hold(true);
+            return Ok(());
+        }
+        if self.rtt.is_used() && self.poll_rtt() {
+            return Ok(());
+        }
         let notices = |device: &Device| {
             device.placed.entry.console
-                && (device.was_read || self.can_interrupt(device, registers))
+                && (device.was_read
+                    || self.world.has_active_dma()
+                    || self.can_interrupt(device, registers))
         };
-        if self.world.console.is_starved() && self.world.devices.all.iter().any(notices) {
+        if self.world.console.is_starved()
+            && (self.setup.rtt_takes_input || self.world.devices.all.iter().any(notices))
+        {
             return self.wait_for_input(observer);
         }
         Err(EndReason::Idle.into())
@@ -106,7 +121,21 @@ impl Machine {
             return Ok(());
         }
         self.idle.disturb();
+        if self.rtt.is_used() && self.poll_rtt() {
+            return Ok(());
+        }
+        if self.world.console.is_held {
+            self.review_hold(false);
+            if !self.world.console.is_held {
+                return Ok(());
+            }
+        }
         match self.world.next_event().filter(|_| self.timer_is_armed(&registers)) {
+            Some(time) if self.keeps_pace() => {
+                let reached = self.wait_for_clock(time.min(self.time_limit));
+                self.world.sleep_until(self.cpu.step(), reached);
+                self.next_poll = 0;
+            }
             Some(time) => self.world.sleep_until(self.cpu.step(), time.min(self.time_limit)),
             None => {
                 self.world.devices.all.iter_mut().for_each(|device| device.was_read = false);
@@ -154,6 +183,8 @@ impl Machine {
         if repeats && !busy && !self.timer_is_armed(&registers) {
             self.idle_unless_input(&registers, observer)?;
             self.idle = Probe::new(step);
+            // That may have changed anything, so the machine looks again before the core runs.
+            return Ok(step);
         }
         Ok(step + 1)
     }

@@ -2,14 +2,20 @@
 
 mod exceptions;
 mod idle;
+mod intake;
 mod options;
+mod outside;
+mod pace;
+mod rtt;
+mod stuck;
 
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use options::{GRACE_STEPS, Observer, Options, Outcome};
-use thumbback_cpu::{Cpu, EngineError, OnBreakpoint, Stop};
+pub use options::{GRACE_STEPS, Observer, Options, Outcome, RealTime};
+pub use stuck::Stuck;
+use thumbback_cpu::{Alignment, Bus, Cpu, EngineError, OnBreakpoint, Stop};
 use thumbback_formats::{
     Address, BackgroundWriter, Clock, Code, Crash, CrashKind, End, EndReason, EventKind,
     FaultCause, Header, Stacking, Step,
@@ -76,6 +82,12 @@ pub struct Machine {
     late_fault: Option<FaultCause>,
     trouble: Option<Trouble>,
     idle: idle::Probe,
+    intake: intake::Intake,
+    rtt: rtt::Rtt,
+    origin: pace::Origin,
+    /// The first step at which DMA may move again.
+    next_dma: Step,
+    has_listened: bool,
     time_limit: Cycle,
     next_poll: Step,
     flushed: Instant,
@@ -105,7 +117,7 @@ impl Machine {
         );
         let mut machine = Self {
             cpu,
-            world: World::new(&setup, clock, console),
+            world: World::new(&setup, clock, console)?,
             host: Host::new(&setup, options.files.as_deref())?,
             writer: None,
             sleep: None,
@@ -117,6 +129,11 @@ impl Machine {
             time_limit: options
                 .max_time
                 .map_or(Cycle::MAX, |nanoseconds| clock.cycles_in_nanoseconds(nanoseconds)),
+            intake: intake::Intake::default(),
+            rtt: rtt::Rtt::new(&setup, options.rtt_block),
+            origin: None,
+            next_dma: 0,
+            has_listened: false,
             next_poll: 0,
             flushed: Instant::now(),
             setup,
@@ -158,6 +175,7 @@ impl Machine {
                 break ending;
             }
         };
+        self.print_rtt();
         self.world.console.flush();
         // The segment that the emulator failed in is left out, and the file reads as cut off.
         let reason = match ending {
@@ -169,7 +187,18 @@ impl Machine {
             .writer
             .take()
             .map_or(Ok(0), |writer| writer.finish(End { reason: reason.clone() }))?;
+        let stuck = if matches!(reason, EndReason::Exit(_)) { None } else { self.diagnose() };
         Ok(Outcome {
+            stuck,
+            unmodelled: self
+                .world
+                .unmodelled
+                .touched
+                .keys()
+                .copied()
+                .filter(|&word| !self.world.has_rule_for(word))
+                .collect(),
+            failure: self.world.links.failure.take(),
             steps: self.cpu.step(),
             nanoseconds: self.world.clock.nanoseconds(self.world.now(self.cpu.step())),
             size,
@@ -187,13 +216,19 @@ impl Machine {
             self.poll(observer)?;
         }
         let limit = self.check_limits(step)?.min(self.next_key_frame(step)?);
-        if self.world.reset_requested {
+        if self.world.links.reset.is_some() {
             self.reset();
             return Ok(());
         }
         if let Some(cause) = self.late_fault.take() {
             return self.raise(cause);
         }
+        self.notice_changes(observer)?;
+        if self.change_flash() || step >= self.rtt.next_poll && self.poll_rtt() {
+            return Ok(());
+        }
+        let Some(next_dma) = self.run_dma() else { return Ok(()) };
+        let limit = limit.min(next_dma).min(self.rtt.next_poll).min(self.follow_input());
         if self.sleep != Some(Wait::Reset) && self.take_exception()? {
             return Ok(());
         }
@@ -201,8 +236,9 @@ impl Machine {
             return self.doze(sleep, observer);
         }
         self.stacking = Stacking::Push;
-        let limit = limit.min(self.probe_for_idle(observer)?).min(self.next_poll.max(step + 1));
-        let limit = limit.min(thumbback_cpu::Bus::deadline(&self.world).max(step + 1));
+        let limit = limit
+            .min(self.probe_for_idle(observer)?)
+            .min(self.next_poll.min(self.world.deadline()).max(step + 1));
         match self.cpu.run(&mut self.world, limit).map_err(Ending::Emulator)? {
             Stop::Limit => {}
             Stop::Breakpoint => self.reach_failure()?,
@@ -218,9 +254,32 @@ impl Machine {
         Ok(())
     }
 
+    /// Deals with what an access has asked of the machine, short of a step.
+    fn notice_changes(&mut self, observer: &mut dyn Observer) -> Flow {
+        if self.world.links.failure.is_some() {
+            return Err(EndReason::Interrupted.into());
+        }
+        let system = &mut self.world.system;
+        if std::mem::take(&mut system.checks_changed) {
+            let alignment =
+                if self.options.check_alignment { Alignment::Always } else { Alignment::AtFirst };
+            self.cpu.set_checks(system.scb.traps(alignment), system.mpu.protection());
+        }
+        if std::mem::take(&mut self.world.unmodelled.is_suspicious) {
+            self.diagnose().into_iter().for_each(|stuck| observer.seems_stuck(stuck));
+        }
+        Ok(())
+    }
+
     fn poll(&mut self, observer: &mut dyn Observer) -> Flow {
         let step = self.cpu.step();
         self.next_poll = step + POLL_STEPS;
+        if self.world.console.is_listened_to && !std::mem::replace(&mut self.has_listened, true) {
+            observer.listens();
+        }
+        if self.keeps_pace() {
+            self.wait_for_clock(self.world.now(step));
+        }
         if self.world.console.is_fed() {
             self.world.advance(step, true);
         }
@@ -320,6 +379,7 @@ impl Machine {
     }
 
     fn wait_for_input(&mut self, observer: &mut dyn Observer) -> Flow {
+        self.poll(observer)?;
         while !self.world.console.wait(WAIT) {
             self.poll(observer)?;
         }

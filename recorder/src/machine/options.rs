@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use thumbback_formats::{Address, EndReason, Step};
 use thumbback_symbols::{NameError, Symbols};
 
+use super::Stuck;
+
 /// The steps that a fault handler has to return in, and a panic or assert to print its message.
 pub const GRACE_STEPS: Step = 1_000_000;
 
@@ -35,6 +37,18 @@ pub(super) struct Failure {
     pub(super) reports: bool,
 }
 
+/// When firmware time keeps pace with the host's clock.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum RealTime {
+    /// Never.
+    #[default]
+    Off,
+    /// Once a UART or RTT listens for input.
+    OnceListening,
+    /// From the start.
+    On,
+}
+
 /// How to run a firmware. Times are in nanoseconds.
 #[derive(Clone, Default)]
 pub struct Options {
@@ -56,7 +70,12 @@ pub struct Options {
     pub step_time: Option<u64>,
     /// The folder that semihosting may reach.
     pub files: Option<PathBuf>,
+    /// Whether firmware time keeps pace with the host's clock.
+    pub real_time: RealTime,
+    /// Check every LDRD, LDM and VLDR for alignment, and not only the first runs of each.
+    pub check_alignment: bool,
     pub(super) failures: Vec<Failure>,
+    pub(super) rtt_block: Option<Address>,
 }
 
 impl Options {
@@ -73,6 +92,11 @@ impl Options {
         Ok(())
     }
 
+    /// Finds the firmware's RTT console, if it has a symbol for one.
+    pub fn find_rtt(&mut self, symbols: &Symbols) {
+        self.rtt_block = symbols.variable("_SEGGER_RTT");
+    }
+
     /// Counts the usual panic, assert and abort functions as crashes.
     pub fn fail_at_usual_symbols(&mut self, symbols: &Symbols) {
         for name in REPORTING_SYMBOLS.into_iter().chain(["abort"]) {
@@ -87,6 +111,12 @@ impl Options {
 pub trait Observer {
     /// Called many times a second. Gives `false` to end the run.
     fn goes_on(&mut self, step: Step) -> bool;
+
+    /// Called once, when a UART or RTT first listens for input.
+    fn listens(&mut self) {}
+
+    /// Called when the firmware seems to be stuck, though the run goes on.
+    fn seems_stuck(&mut self, _stuck: Stuck) {}
 }
 
 /// How a run went.
@@ -101,6 +131,12 @@ pub struct Outcome {
     pub size: u64,
     /// A file that the firmware could not open, since no folder was named.
     pub refused_file: Option<String>,
+    /// The words that were touched, and that neither a model nor a rule covers.
+    pub unmodelled: Vec<Address>,
+    /// What the firmware was waiting for at the end, if nothing models that.
+    pub stuck: Option<Stuck>,
+    /// The failure of a device's program, which ends a run.
+    pub failure: Option<String>,
     /// Why the console's output could not be written, which ends a run.
     pub console_error: Option<io::Error>,
 }

@@ -1,21 +1,29 @@
 //! Models of peripherals, one a file. A board file names them by their [`Kind`].
 
 mod cmsdk;
+mod links;
+mod nrf51;
+mod pins;
+mod program;
 mod receiver;
+mod stellaris;
+mod stm32;
 mod unmodelled;
+mod words;
 
-use crate::board::{Board, Placed};
-use crate::{Console, Cycle};
+pub(crate) use links::{Clocks, Io, Links, ResetCause, Signal};
+use thumbback_formats::{Address, Span};
+use words::Words;
+
+use crate::Cycle;
+use crate::board::{Board, PeripheralEntry, Placed};
 
 /// Every kind of peripheral.
-pub(crate) const KINDS: &[&Kind] = &[
-    &cmsdk::dual_timer::KIND,
-    &cmsdk::fpgaio::KIND,
-    &cmsdk::timer::KIND,
-    &cmsdk::uart::KIND,
-    &cmsdk::watchdog::KIND,
-    &unmodelled::KIND,
-];
+pub(crate) fn kinds() -> impl Iterator<Item = &'static Kind> + Clone {
+    [cmsdk::KINDS, nrf51::KINDS, stellaris::KINDS, stm32::KINDS, &[program::KIND, unmodelled::KIND]]
+        .into_iter()
+        .flatten()
+}
 
 /// A kind of peripheral.
 pub(crate) struct Kind {
@@ -37,7 +45,7 @@ impl Kind {
 /// Declares the offsets of a peripheral's registers, and lists them in `REGISTERS`.
 macro_rules! registers {
     ($($name:ident = $offset:expr),* $(,)?) => {
-        $(#[allow(dead_code, reason = "a register may only need its name")] const $name: u32 = $offset;)*
+        $(#[allow(dead_code, reason = "a register may only need its name")] pub(super) const $name: u32 = $offset;)*
         pub(crate) const REGISTERS: &[(&str, u32)] = &[$((stringify!($name), $offset)),*];
     };
 }
@@ -52,18 +60,38 @@ pub(crate) struct Write {
 }
 
 impl Write {
+    pub(crate) fn word(value: u32) -> Self {
+        Self { value, lanes: u32::MAX }
+    }
+
+    /// `old` after a write in which a zero clears a bit, and a one does nothing.
+    pub(crate) fn clear_zeros(self, old: u32) -> u32 {
+        old & (self.value | !self.lanes)
+    }
+
     /// `old` after the write.
     pub(crate) fn over(self, old: u32) -> u32 {
         old & !self.lanes | self.value
     }
 }
 
-/// What a peripheral can reach outside itself.
-pub(crate) struct Io<'a> {
-    pub(crate) now: Cycle,
-    pub(crate) console: &'a mut Console,
-    /// Set to reset the chip.
-    pub(crate) reset: &'a mut bool,
+/// What comes in from a stimulus.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Stimulus {
+    /// The level of a pin, or the reading of a channel.
+    Value { index: u8, value: i32 },
+    /// Bytes for a UART.
+    Bytes(Vec<u8>),
+}
+
+/// A transfer that a DMA controller wants to make.
+#[derive(Clone, Copy)]
+pub(crate) struct Move {
+    pub(crate) channel: usize,
+    pub(crate) from: Span,
+    pub(crate) to: Span,
+    /// The register whose peripheral must be ready for it, and whether it is written.
+    pub(crate) paced_by: Option<(Address, bool)>,
 }
 
 /// A peripheral. It is never ticked: it catches up when it is accessed, and at its next event.
@@ -100,9 +128,62 @@ pub(crate) trait Peripheral: Send {
     fn will_reset(&self) -> bool {
         false
     }
+
+    /// Whether it keeps its state when the chip resets.
+    fn survives_reset(&self) -> bool {
+        false
+    }
+
+    /// Hears what a peripheral has said, if [`Self::listens`].
+    fn hear(&mut self, _signal: &Signal, _io: &mut Io) {}
+
+    fn listens(&self) -> bool {
+        false
+    }
+
+    /// Gives `false` if it has no such input.
+    fn stimulate(&mut self, _stimulus: &Stimulus, _io: &mut Io) -> bool {
+        false
+    }
+
+    /// Whether it asks DMA to write its data register, or else to read it.
+    fn requests_dma(&self, _write: bool) -> bool {
+        false
+    }
+
+    /// For a DMA controller: its most urgent transfer that `is_ready`.
+    fn next_move(&self, _is_ready: &dyn Fn(&Move) -> bool) -> Option<Move> {
+        None
+    }
+
+    /// For a DMA controller: notes that a transfer has been made, or has met a bus error.
+    fn moved(&mut self, _channel: usize, _succeeded: bool) {}
 }
 
 /// `value` if `condition` holds, else zero.
 pub(crate) fn flag(condition: bool, value: u32) -> u32 {
     if condition { value } else { 0 }
+}
+
+/// The `width` bits of `value` from bit `low` up.
+pub(crate) fn field(value: u32, low: u32, width: u32) -> u32 {
+    value >> low & ((1 << width) - 1)
+}
+
+/// The next of a sequence that looks random, and is the same in every run.
+pub(crate) fn scramble(state: &mut u64) -> u32 {
+    *state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+    (*state >> 32) as u32
+}
+
+/// A stretch of addresses that answer, but that nothing models.
+pub(crate) fn background(span: Span) -> Placed {
+    let entry = PeripheralEntry { start: span.start, ..PeripheralEntry::default() };
+    Placed {
+        name: format!("{:#010x}", span.start),
+        kind: &unmodelled::KIND,
+        span,
+        exceptions: Vec::new(),
+        entry,
+    }
 }

@@ -1,16 +1,70 @@
-//! Addresses that answer, but that nothing models. They read as zero.
+//! Addresses that answer, but that nothing models. A word keeps what is written to it, within the
+//! reset value and access rules that an SVD file gives it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use thumbback_formats::Address;
 
 use super::{Io, Kind, Peripheral, Write};
+use crate::svd::Behaviour;
 
-pub(super) const KIND: Kind =
-    Kind { name: "unmodelled", size: 0x1000, registers: &[], build: |_, _| Box::new(Unmodelled) };
+pub(super) const KIND: Kind = Kind {
+    name: "unmodelled",
+    size: 0x1000,
+    registers: &[],
+    build: |placed, board| {
+        Box::new(Unmodelled {
+            start: placed.span.start,
+            described: board.described.clone(),
+            written: HashMap::new(),
+        })
+    },
+};
 
-struct Unmodelled;
+/// More words than any chip has. Writes to others are dropped.
+const MAX_WORDS: usize = 1 << 18;
 
-impl Peripheral for Unmodelled {
-    fn peek(&self, _offset: u32) -> u32 {
-        0
+struct Unmodelled {
+    start: Address,
+    described: Arc<HashMap<Address, Behaviour>>,
+    written: HashMap<u32, u32>,
+}
+
+impl Unmodelled {
+    fn word(&self, offset: u32) -> (u32, Behaviour) {
+        let behaviour = self.described.get(&(self.start + offset)).copied().unwrap_or_default();
+        (self.written.get(&offset).copied().unwrap_or(behaviour.reset), behaviour)
     }
 
-    fn write(&mut self, _offset: u32, _write: Write, _io: &mut Io) {}
+    fn set(&mut self, offset: u32, value: u32) {
+        if self.written.len() < MAX_WORDS || self.written.contains_key(&offset) {
+            self.written.insert(offset, value);
+        }
+    }
+}
+
+impl Peripheral for Unmodelled {
+    fn peek(&self, offset: u32) -> u32 {
+        let (value, behaviour) = self.word(offset);
+        value & !behaviour.write_only
+    }
+
+    fn read(&mut self, offset: u32, _io: &mut Io) -> u32 {
+        let (value, behaviour) = self.word(offset);
+        if value & behaviour.read_clears != 0 {
+            self.set(offset, value & !behaviour.read_clears);
+        }
+        value & !behaviour.write_only
+    }
+
+    fn write(&mut self, offset: u32, write: Write, _io: &mut Io) {
+        let (old, Behaviour { read_only, one_clears, zero_clears, one_sets, .. }) =
+            self.word(offset);
+        let plain = !(read_only | one_clears | zero_clears | one_sets);
+        let special = old & (read_only | one_clears & !write.value)
+            | write.clear_zeros(old) & zero_clears
+            | (old | write.value) & one_sets;
+        self.set(offset, write.over(old) & plain | special);
+    }
 }

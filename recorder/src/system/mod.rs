@@ -1,14 +1,16 @@
 //! The core's own peripherals, after chapter B3 of the Armv7-M Architecture Reference Manual.
 
+mod mpu;
 mod nvic;
 mod scb;
 mod systick;
 mod trace;
 
+use mpu::Mpu;
 pub(crate) use nvic::Nvic;
 pub(crate) use scb::{Scb, ccr, scr};
 use systick::SysTick;
-use thumbback_formats::{Address, Span, exception};
+use thumbback_formats::{Address, CoreModel, Span, exception};
 use trace::Trace;
 
 use crate::peripherals::{Io, Write};
@@ -24,11 +26,12 @@ const DEMCR: Address = REGION.start + trace::DEMCR;
 const ITM_PORTS: Span = Span::new(REGION.start, 0x80);
 
 /// The names of the registers, as CMSIS has them.
-pub(crate) fn register_names() -> impl Iterator<Item = (String, Span)> {
+pub(crate) fn register_names(core: CoreModel) -> impl Iterator<Item = (String, Span)> {
     let units = [
         ("NVIC.", SCS, nvic::REGISTERS),
         ("SysTick.", SCS, systick::REGISTERS),
         ("SCB.", SCS, scb::REGISTERS),
+        ("MPU.", SCS, if core.is_v8() { mpu::v8::REGISTERS } else { mpu::REGISTERS }),
         ("", REGION.start, trace::REGISTERS),
     ];
     units.into_iter().flat_map(|(unit, base, registers)| {
@@ -43,6 +46,7 @@ enum Unit {
     SysTick,
     Nvic,
     Scb,
+    Mpu,
     Trace,
     Other,
 }
@@ -53,6 +57,7 @@ fn unit(address: Address) -> Unit {
         0x010..0x020 => Unit::SysTick,
         0x100..0x5F0 => Unit::Nvic,
         0xD00..0xD90 | 0xF34..0xF48 => Unit::Scb,
+        0xD90..0xDC8 => Unit::Mpu,
         _ => Unit::Other,
     }
 }
@@ -61,7 +66,10 @@ pub(crate) struct System {
     pub(crate) nvic: Nvic,
     pub(crate) scb: Scb,
     pub(crate) systick: SysTick,
+    pub(crate) mpu: Mpu,
     trace: Trace,
+    /// Set when the traps or the MPU may have changed.
+    pub(crate) checks_changed: bool,
     /// Whether a running counter has been read since this was last cleared.
     pub(crate) counter_was_read: bool,
 }
@@ -73,14 +81,16 @@ impl System {
             nvic: Nvic::new(board.interrupts, board.priority_bits),
             scb: Scb::new(board.core, setup.vectors),
             systick: SysTick::new(board.clock, board.systick_clock),
-            trace: Trace::new(),
+            mpu: Mpu::new(board.mpu_regions, board.core.is_v8()),
+            trace: Trace::new(board.clock),
+            checks_changed: true,
             counter_was_read: false,
         }
     }
 
-    pub(crate) fn advance(&mut self, now: Cycle) {
-        self.trace.advance(now);
-        if self.systick.advance(now) {
+    pub(crate) fn advance(&mut self, io: &Io) {
+        self.trace.advance(io.now, io.links.clocks.core);
+        if self.systick.advance(io.now, io.links.clocks.core) {
             self.nvic.pend(exception::SYSTICK);
         }
     }
@@ -103,12 +113,19 @@ impl System {
         if !privileged && !is_open {
             return None;
         }
-        self.advance(io.now);
+        self.advance(io);
         let Some(write) = write else { return Some(self.read(address)) };
         match unit(address) {
-            Unit::SysTick => self.systick.write(address - SCS, write, io.now),
+            Unit::SysTick => {
+                self.systick.write(address - SCS, write);
+                self.advance(io);
+            }
+            Unit::Mpu => self.checks_changed |= self.mpu.write(address - SCS, write),
             Unit::Nvic => self.nvic.write(address - SCS, write),
-            Unit::Scb => self.scb.write(address - SCS, write, &mut self.nvic, io),
+            Unit::Scb => {
+                self.scb.write(address - SCS, write, &mut self.nvic, io);
+                self.checks_changed |= matches!(address - SCS, scb::CCR | scb::CPACR);
+            }
             Unit::Trace => self.trace.write(address - REGION.start, write, io),
             Unit::Other if address == STIR => {
                 self.nvic.pend(exception::IRQ0 + (write.value & 0x1FF) as u16)
@@ -127,7 +144,7 @@ impl System {
             Unit::Trace => self.counter_was_read |= self.trace.is_counting(),
             // A loop may poll for an interrupt to become pending.
             Unit::Nvic | Unit::Scb => self.counter_was_read = true,
-            Unit::Other => {}
+            Unit::Mpu | Unit::Other => {}
         }
         self.peek(address)
     }
@@ -138,6 +155,7 @@ impl System {
             Unit::Nvic => self.nvic.peek(address - SCS),
             Unit::Scb => self.scb.peek(address - SCS, &self.nvic),
             Unit::Trace => self.trace.peek(address - REGION.start),
+            Unit::Mpu => self.mpu.peek(address - SCS),
             Unit::Other if address == ICTR => u32::from(self.nvic.interrupts() - 1) / 32,
             Unit::Other => 0,
         }
@@ -145,7 +163,7 @@ impl System {
 
     /// Every named register, for a snapshot.
     pub(crate) fn peek_all(&self) -> impl Iterator<Item = (Address, u32)> {
-        let in_scs = [nvic::REGISTERS, systick::REGISTERS, scb::REGISTERS]
+        let in_scs = [nvic::REGISTERS, systick::REGISTERS, scb::REGISTERS, mpu::REGISTERS]
             .into_iter()
             .flatten()
             .map(|(_, offset)| SCS + offset);

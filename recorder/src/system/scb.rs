@@ -1,10 +1,11 @@
 //! The system control block.
 
+use thumbback_cpu::{Alignment, Traps};
 use thumbback_formats::exception::*;
 use thumbback_formats::{Address, CoreModel, FaultCause};
 
 use super::Nvic;
-use crate::peripherals::{Io, Write, flag, registers};
+use crate::peripherals::{Io, ResetCause, Write, flag, registers};
 
 registers!(
     CPUID = 0xD00,
@@ -38,11 +39,13 @@ pub(crate) mod ccr {
     pub(crate) const NON_BASE_THREAD: u32 = 1;
     pub(crate) const USER_SETS_PENDING: u32 = 1 << 1;
     pub(crate) const TRAP_UNALIGNED: u32 = 1 << 3;
+    pub(crate) const TRAP_DIVISION: u32 = 1 << 4;
     pub(crate) const ALIGN_STACK: u32 = 1 << 9;
 }
 
 const AIRCR_KEY: u32 = 0x05FA;
 const SYSRESETREQ: u32 = 1 << 2;
+const MMFAR_VALID: u32 = 1 << 7;
 const BFAR_VALID: u32 = 1 << 15;
 const VECTOR_TABLE_FAULT: u32 = 1 << 1;
 const FORCED: u32 = 1 << 30;
@@ -79,7 +82,9 @@ pub(crate) struct Scb {
 
 impl Scb {
     pub(crate) fn new(model: CoreModel, vectors: Address) -> Self {
-        let ccr = ccr::ALIGN_STACK | flag(model.is_baseline(), ccr::TRAP_UNALIGNED);
+        let ccr = ccr::ALIGN_STACK
+            | flag(model.is_baseline(), ccr::TRAP_UNALIGNED)
+            | flag(model.is_v8(), ccr::NON_BASE_THREAD);
         let fpccr = flag(model.has_fpu(), 0xC000_0000);
         Self {
             model,
@@ -101,6 +106,13 @@ impl Scb {
     pub(crate) fn note_fault(&mut self, cause: FaultCause) -> u16 {
         let status = match cause {
             FaultCause::ExecuteNever(_) => 1 << 0,
+            FaultCause::DeniedLoad(address) | FaultCause::DeniedStore(address) => {
+                self.mmfar = address;
+                1 << 1 | MMFAR_VALID
+            }
+            FaultCause::DeniedUnstacking(_) => 1 << 3,
+            FaultCause::DeniedStacking(_) => 1 << 4,
+            FaultCause::StackLimit | FaultCause::StackingLimit => 1 << 20,
             FaultCause::Fetch(_) => 1 << 8,
             FaultCause::Load(address) | FaultCause::Store(address) => {
                 self.bfar = address;
@@ -128,6 +140,15 @@ impl Scb {
         }
     }
 
+    pub(crate) fn traps(&self, alignment: Alignment) -> Traps {
+        Traps {
+            division: self.ccr & ccr::TRAP_DIVISION != 0,
+            unaligned: self.ccr & ccr::TRAP_UNALIGNED != 0,
+            floating_point: self.model.has_fpu() && self.cpacr & 1 << 20 == 0,
+            alignment,
+        }
+    }
+
     pub(crate) fn note_escalation(&mut self) {
         self.hfsr |= FORCED;
     }
@@ -148,6 +169,7 @@ impl Scb {
                 CoreModel::M3 => 0x410F_C231,
                 CoreModel::M4F => 0x410F_C240,
                 CoreModel::M7 => 0x411F_C272,
+                CoreModel::M33 => 0x410F_D213,
             },
             ICSR => {
                 let pending =
@@ -210,11 +232,14 @@ impl Scb {
             VTOR => self.vectors = value & !0x7F,
             AIRCR if write.value >> 16 == AIRCR_KEY => {
                 nvic.grouping = flag(!baseline, value >> 8 & 7);
-                *io.reset |= value & SYSRESETREQ != 0;
+                if value & SYSRESETREQ != 0 {
+                    io.reset(ResetCause::Software);
+                }
             }
             SCR => self.scr = value & 0x16,
             CCR if !baseline => {
                 self.ccr = value & (0x31B | flag(self.model == CoreModel::M7, 0x3_0000))
+                    | flag(self.model.is_v8(), ccr::ALIGN_STACK | ccr::NON_BASE_THREAD)
             }
             SHPR1 => nvic.set_priority_word(MEM_MANAGE, value & 0x00FF_FFFF),
             SHPR2 => nvic.set_priority_word(SVCALL - 3, value & 0xFF00_0000),

@@ -3,6 +3,7 @@
 use crate::Cycle;
 use crate::countdown::Countdown;
 use crate::peripherals::{Write, flag, registers};
+use crate::ticker::Ticker;
 
 registers!(CTRL = 0x10, LOAD = 0x14, VAL = 0x18, CALIB = 0x1C);
 
@@ -17,8 +18,9 @@ pub(crate) struct SysTick {
     counter: Countdown,
     control: u32,
     reached_zero: bool,
-    /// The cycles in a tick of the reference clock, if there is one.
+    /// The core's cycles in a tick of the reference clock, if there is one.
     reference_divider: Option<Cycle>,
+    ticker: Ticker,
     calibration: u32,
 }
 
@@ -28,32 +30,30 @@ impl SysTick {
             counter: Countdown::default(),
             control: flag(reference_hertz.is_none(), CORE_CLOCK),
             reached_zero: false,
+            ticker: Ticker::new(core_hertz),
             reference_divider: reference_hertz.map(|hertz| (core_hertz / hertz).into()),
             calibration: reference_hertz
                 .map_or(NO_REFERENCE, |hertz| (hertz / 100).saturating_sub(1) & LARGEST),
         }
     }
 
-    #[inline]
-    fn divider(&self) -> Option<Cycle> {
-        self.reference_divider.filter(|_| self.control & CORE_CLOCK == 0)
-    }
-
-    fn tick(&self, now: Cycle) -> u64 {
-        self.divider().map_or(now, |divider| now / divider)
-    }
-
     /// Gives `true` if its exception became pending on the way.
-    pub(crate) fn advance(&mut self, now: Cycle) -> bool {
-        let reached = self.counter.advance(self.tick(now));
+    #[inline]
+    pub(crate) fn advance(&mut self, now: Cycle, core_hertz: u32) -> bool {
+        let reached = self.counter.advance(self.ticker.count(now));
         self.reached_zero |= reached;
+        self.ticker.set_rate(
+            now,
+            core_hertz,
+            self.reference_divider.filter(|_| self.control & CORE_CLOCK == 0).unwrap_or(1),
+        );
         reached && self.control & TICKINT != 0
     }
 
     #[inline]
     pub(crate) fn next_event(&self) -> Option<Cycle> {
         let zero = self.counter.next_zero().filter(|_| self.control & TICKINT != 0)?;
-        Some(zero * self.divider().unwrap_or(1))
+        Some(self.ticker.cycle_of(zero))
     }
 
     pub(crate) fn is_counting(&self) -> bool {
@@ -75,14 +75,11 @@ impl SysTick {
         value
     }
 
-    pub(crate) fn write(&mut self, offset: u32, write: Write, now: Cycle) {
+    pub(crate) fn write(&mut self, offset: u32, write: Write) {
         match offset {
             CTRL => {
                 self.control = write.over(self.control) & 7
                     | flag(self.reference_divider.is_none(), CORE_CLOCK);
-                // The source may have changed what a tick is.
-                self.counter.running = false;
-                self.counter.advance(self.tick(now));
                 self.counter.running = self.control & ENABLE != 0;
             }
             LOAD => self.counter.reload = write.over(self.counter.reload) & LARGEST,

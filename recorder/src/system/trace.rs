@@ -2,6 +2,7 @@
 
 use crate::Cycle;
 use crate::peripherals::{Io, Write, flag};
+use crate::ticker::Ticker;
 
 /// Offsets from the start of the system region.
 const PORTS_END: u32 = 0x80;
@@ -23,7 +24,8 @@ pub(super) const REGISTERS: &[(&str, u32)] = &[
 const TRACE_ENABLE: u32 = 1 << 24;
 
 pub(super) struct Trace {
-    now: Cycle,
+    ticker: Ticker,
+    tick: u64,
     demcr: u32,
     dwt_control: u32,
     cycle_count: u32,
@@ -33,9 +35,10 @@ pub(super) struct Trace {
 
 impl Trace {
     /// The ITM starts as a probe that listens to it would leave it.
-    pub(super) fn new() -> Self {
+    pub(super) fn new(board_hertz: u32) -> Self {
         Self {
-            now: 0,
+            ticker: Ticker::new(board_hertz),
+            tick: 0,
             demcr: TRACE_ENABLE,
             dwt_control: 0,
             cycle_count: 0,
@@ -48,8 +51,10 @@ impl Trace {
         self.demcr & TRACE_ENABLE != 0 && self.dwt_control & 1 != 0
     }
 
-    pub(super) fn advance(&mut self, now: Cycle) {
-        let elapsed = now - std::mem::replace(&mut self.now, now);
+    pub(super) fn advance(&mut self, now: Cycle, core_hertz: u32) {
+        let tick = self.ticker.count(now);
+        let elapsed = tick - std::mem::replace(&mut self.tick, tick);
+        self.ticker.set_rate(now, core_hertz, 1);
         self.cycle_count = self.cycle_count.wrapping_add(flag(self.is_counting(), elapsed as u32));
     }
 

@@ -10,8 +10,8 @@ use crate::error::{Result, fail};
 use crate::run::Run;
 
 /// The kinds of event, by their names in JSON.
-pub const EVENT_KINDS: [&str; 6] =
-    ["exception", "fault", "reset", "sleep", "console", "semihosting"];
+pub const EVENT_KINDS: [&str; 7] =
+    ["exception", "fault", "reset", "sleep", "console", "semihosting", "transfer"];
 
 /// A line of the console is cut at this length, or when this many other events wait behind it.
 const MAX_LINE_BYTES: usize = 4096;
@@ -19,7 +19,7 @@ const MAX_WAITING: usize = 1 << 16;
 
 /// What `events` is asked.
 pub struct EventsQuestion {
-    /// The kinds wanted, or none for all but semihosting.
+    /// The kinds wanted, or none for all but semihosting and transfers.
     pub kinds: Vec<String>,
     /// The first time.
     pub from: Step,
@@ -65,6 +65,12 @@ enum Detail {
         operation: u32,
         result: u32,
     },
+    Transfer {
+        by: &'static str,
+        from: Option<Address>,
+        to: Address,
+        size: usize,
+    },
 }
 
 fn as_text<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
@@ -102,6 +108,15 @@ impl Lines<'_> {
                     name: fault.exception.map_or("lock-up".into(), exception::name),
                     cause: fault.cause.to_string(),
                     address: fault.cause.address(),
+                },
+            ),
+            EventKind::Outside(outside) => (
+                "transfer",
+                Detail::Transfer {
+                    by: outside.by.name(),
+                    from: outside.from.map(|from| from.start),
+                    to: outside.to,
+                    size: outside.bytes.len(),
                 },
             ),
             EventKind::Reset { .. } => ("reset", Detail::Reset),
@@ -165,7 +180,9 @@ impl Run {
             }
         }
         if wanted.is_empty() {
-            wanted.extend(EVENT_KINDS.into_iter().filter(|&kind| kind != "semihosting"));
+            wanted.extend(
+                EVENT_KINDS.into_iter().filter(|&kind| kind != "semihosting" && kind != "transfer"),
+            );
         }
         let mut lines = Lines { run: self, wanted, queue: VecDeque::new(), open: None };
         let mut events = self.events(question.from, question.to);
@@ -192,6 +209,10 @@ impl fmt::Display for EventLine {
                 write!(f, "exception  {name}{}", if *tail_chained { " (tail-chained)" } else { "" })
             }
             Detail::Fault { name, cause, .. } => write!(f, "fault      {name}: {cause}"),
+            Detail::Transfer { by, from, to, size } => {
+                write!(f, "transfer   {size} bytes to {to:#010x} by {by}")?;
+                from.iter().try_for_each(|from| write!(f, ", from {from:#010x}"))
+            }
             Detail::Reset => f.write_str("reset"),
             Detail::Sleep { nanoseconds, .. } => {
                 write!(f, "sleep      {}", crate::time::seconds(*nanoseconds))

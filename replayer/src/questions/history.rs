@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use serde::Serialize;
-use thumbback_cpu::{Access, Actor};
+use thumbback_cpu::Access;
 use thumbback_formats::{Address, Span, Step};
 use thumbback_symbols::Place;
 
@@ -59,11 +59,7 @@ impl AccessLine {
             old: access.old,
             value: access.value,
             site: sites.get(access.pc)?,
-            by: match access.by {
-                Actor::Cpu => "cpu",
-                Actor::Exception => "exception",
-                Actor::Host => "host",
-            },
+            by: access.by.name(),
             core: 0,
             typed: None,
         })

@@ -119,6 +119,7 @@ impl CrashSite {
                     | InvalidState
                     | InvalidReturn(_)
                     | Unstacking(_)
+                    | DeniedUnstacking(_)
                     | MaskedSvc
             ),
             CrashKind::Symbol(_) => true,

@@ -38,6 +38,10 @@ impl Cursor {
             ("control", core.control),
         ];
         values.extend(special.map(|(name, value)| (name.to_owned(), value)));
+        if self.run.header().cores[0].is_v8() {
+            values
+                .extend(["msplim", "psplim"].map(String::from).into_iter().zip(core.stack_limits));
+        }
         if self.run.header().cores[0].has_fpu() {
             values.push(("fpscr".into(), fp.fpscr));
             values.extend((0..).zip(fp.s).map(|(number, value)| (format!("s{number}"), value)));

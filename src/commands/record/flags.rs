@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use thumbback_recorder::{Options, Setup, Sources};
 use thumbback_symbols::Symbols;
 
-use crate::arguments::{nanoseconds, some_steps, some_text, steps};
+use crate::arguments::{address, nanoseconds, some_steps, some_text, steps};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum FailOn {
@@ -17,11 +17,33 @@ enum FailOn {
 
 #[derive(clap::Args)]
 pub struct RunFlags {
-    /// The firmware's ELF file
-    pub firmware: PathBuf,
+    /// The images to load: ELF, Intel HEX, S-record, UF2 or raw
+    #[arg(required = true)]
+    pub firmware: Vec<PathBuf>,
+    /// Where a raw image loads. Give it once for each
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
+    base: Vec<u32>,
+    /// An ELF file with the symbols of a HEX or raw image
+    #[arg(long, value_name = "ELF")]
+    symbols: Vec<PathBuf>,
     /// A built-in board, or a board file [default: inferred from the firmware]
     #[arg(long, value_name = "NAME|FILE.toml")]
-    board: Option<String>,
+    pub board: Option<String>,
+    /// The chip's register descriptions. Without --board, its memory is inferred from the firmware
+    #[arg(long, value_name = "FILE")]
+    pub svd: Option<PathBuf>,
+    /// A table of times, inputs and values
+    #[arg(long, value_name = "FILE")]
+    stimulus: Option<PathBuf>,
+    /// The UART that is the console, or rtt [default: those that the board names]
+    #[arg(long, value_name = "NAME")]
+    console: Option<String>,
+    /// Let the board file start the programs that model its devices
+    #[arg(long)]
+    allow_programs: bool,
+    /// Check every LDRD, LDM and VLDR for alignment, and not only its first 16 runs. This is slow
+    #[arg(long)]
+    check_alignment: bool,
     /// Let semihosting reach the files under this folder
     #[arg(long, value_name = "FOLDER")]
     files: Option<PathBuf>,
@@ -64,8 +86,16 @@ pub struct RunFlags {
 
 impl RunFlags {
     pub fn load(&self) -> Result<(Arc<Setup>, Options, Symbols)> {
-        let setup =
-            Setup::load(&Sources { image: self.firmware.clone(), board: self.board.clone() })?;
+        let setup = Setup::load(&Sources {
+            images: self.firmware.clone(),
+            bases: self.base.clone(),
+            symbols: self.symbols.clone(),
+            board: self.board.clone(),
+            svd: self.svd.clone(),
+            stimulus: self.stimulus.clone(),
+            console: self.console.clone(),
+            allow_programs: self.allow_programs,
+        })?;
         let symbols = Symbols::new(setup.firmware.clone());
         let mut options = Options::default();
         options.max_steps = self.max_steps;
@@ -77,10 +107,12 @@ impl RunFlags {
         options.key_frame_every = self.key_frame_every;
         options.step_time = self.step_time;
         options.files.clone_from(&self.files);
+        options.check_alignment = self.check_alignment;
+        options.find_rtt(&symbols);
         for name in &self.fail_at {
             options
                 .fail_at(&symbols, name)
-                .with_context(|| format!("{}: --fail-at", self.firmware.display()))?;
+                .with_context(|| format!("{}: --fail-at", self.firmware[0].display()))?;
         }
         if !self.no_default_failures {
             options.fail_at_usual_symbols(&symbols);

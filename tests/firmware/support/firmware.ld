@@ -7,15 +7,33 @@ ENTRY(Reset_Handler)
 SECTIONS {
   .text : {
     KEEP(*(.vectors))
+    /* FreeRTOS's MPU port wants its kernel in regions of their own. */
+    *(privileged_functions)
+    . = DEFINED(protects_kernel) ? 128K : .;
+    __syscalls_flash_start__ = .; *(freertos_system_calls) __syscalls_flash_end__ = .;
     *(.text*) *(.rodata*)
     . = ALIGN(4);
     __init_array_start = .; KEEP(*(.init_array*)) __init_array_end = .;
   } > CODE
   .ARM.exidx : { __exidx_start = .; *(.ARM.exidx*) __exidx_end = .; } > CODE
-  .data : ALIGN(8) { data_start = .; *(.data*) *(.ramcode*) . = ALIGN(4); data_end = .; } > RAM AT > CODE
+  .data : ALIGN(8) {
+    data_start = .;
+    *(privileged_data)
+    . = DEFINED(protects_kernel) ? 128K : .;
+    *(.data*) . = ALIGN(4);
+    data_end = .;
+  } > RAM AT > CODE
   data_load = LOADADDR(.data);
   .bss : { bss_start = .; *(.bss*) *(COMMON) . = ALIGN(4); bss_end = .; } > RAM
   .noinit (NOLOAD) : { *(.noinit*) . = ALIGN(8); } > RAM
   end = .;
   stack_top = ORIGIN(RAM) + LENGTH(RAM);
 }
+__privileged_functions_start__ = ORIGIN(CODE);
+__privileged_functions_end__ = ORIGIN(CODE) + 128K;
+__privileged_data_start__ = ORIGIN(RAM);
+__privileged_data_end__ = ORIGIN(RAM) + 128K;
+__FLASH_segment_start__ = ORIGIN(CODE);
+__FLASH_segment_end__ = ORIGIN(CODE) + LENGTH(CODE);
+__SRAM_segment_start__ = ORIGIN(RAM);
+__SRAM_segment_end__ = stack_top;

@@ -1,7 +1,10 @@
 //! The peripherals of Arm's Cortex-M System Design Kit, as the MPS2 boards have them.
 
-pub(super) mod dual_timer;
-pub(super) mod fpgaio;
-pub(super) mod timer;
-pub(super) mod uart;
-pub(super) mod watchdog;
+mod dual_timer;
+mod fpgaio;
+mod timer;
+mod uart;
+mod watchdog;
+
+pub(super) const KINDS: &[super::Kind] =
+    &[dual_timer::KIND, fpgaio::KIND, timer::KIND, uart::KIND, watchdog::KIND];

@@ -2,7 +2,7 @@
 
 use crate::Cycle;
 use crate::peripherals::receiver::Receiver;
-use crate::peripherals::{Io, Kind, Peripheral, Write, flag, registers};
+use crate::peripherals::{Io, Kind, Peripheral, Stimulus, Write, flag, registers};
 
 registers!(DATA = 0x00, STATE = 0x04, CTRL = 0x08, INTSTATUS = 0x0C, BAUDDIV = 0x10);
 
@@ -64,7 +64,7 @@ impl Peripheral for Uart {
 
     fn read(&mut self, offset: u32, io: &mut Io) -> u32 {
         if offset == DATA {
-            self.receiver.full = false;
+            self.receiver.take(io);
             self.listen(io.now);
         }
         self.peek(offset)
@@ -84,6 +84,12 @@ impl Peripheral for Uart {
             _ => {}
         }
         self.listen(io.now);
+    }
+
+    fn stimulate(&mut self, stimulus: &Stimulus, io: &mut Io) -> bool {
+        let accepted = self.receiver.stimulate(stimulus);
+        self.listen(io.now);
+        accepted
     }
 
     fn outputs(&self) -> u32 {

@@ -2,7 +2,7 @@
 
 use crate::Cycle;
 use crate::countdown::Countdown;
-use crate::peripherals::{Io, Kind, Peripheral, Write, registers};
+use crate::peripherals::{Io, Kind, Peripheral, ResetCause, Write, registers};
 
 registers!(
     LOAD = 0x00,
@@ -42,7 +42,9 @@ struct Watchdog {
 impl Peripheral for Watchdog {
     fn advance(&mut self, io: &mut Io) {
         if self.counter.advance(io.now) {
-            *io.reset |= self.raised && self.will_reset();
+            if self.raised && self.will_reset() {
+                io.reset(ResetCause::Watchdog);
+            }
             self.raised = true;
         }
     }

@@ -1,0 +1,80 @@
+//! Steps that are not the core's: those of DMA and flash controllers.
+
+use thumbback_formats::{Actor, Address, Outside, Span, Step};
+
+use super::Machine;
+use crate::peripherals::{Move, Signal};
+
+/// The steps from one DMA transfer to the next, so that a core is slowed but never starved.
+const DMA_GAP: Step = 4;
+
+impl Machine {
+    /// Takes the step of an access from outside.
+    pub(super) fn apply(&mut self, outside: Outside) {
+        let step = self.cpu.step();
+        self.cpu.apply(&outside, &self.world);
+        self.world.journal.outside(step, outside, &self.setup.board.memory);
+        self.world.after_devices(step);
+        self.idle.disturb();
+    }
+
+    /// Gives `true` if a flash controller had a step to take.
+    pub(super) fn change_flash(&mut self) -> bool {
+        let (span, value) = match self.world.flash_work.pop_front() {
+            Some(Signal::Program(span, value)) => (span, Some(value)),
+            Some(Signal::Erase(span)) => (span, None),
+            _ => return false,
+        };
+        let old = |offset| self.cpu.peek(span.start + offset).unwrap_or(0);
+        if self.cpu.is_memory(span) && !self.cpu.is_ram(Span::new(span.start, 1)) {
+            let bytes = (0..span.len)
+                .map(|offset| {
+                    value.map_or(0xFF, |value| old(offset) & (value >> (8 * offset)) as u8)
+                })
+                .collect();
+            self.apply(Outside { by: Actor::Flash, from: None, to: span.start, bytes });
+        }
+        true
+    }
+
+    /// Makes a DMA transfer if one is due and gives `None`, or else the step at which one will be.
+    pub(super) fn run_dma(&mut self) -> Option<Step> {
+        let step = self.cpu.step();
+        let Some((controller, wanted)) =
+            self.world.has_active_dma().then(|| self.world.next_move()).flatten()
+        else {
+            return Some(Step::MAX);
+        };
+        if step < self.next_dma && self.sleep.is_none() {
+            return Some(self.next_dma);
+        }
+        self.next_dma = step + DMA_GAP;
+        let value = self.move_value(wanted, step);
+        self.world.finish_move(step, controller, wanted.channel, value.is_some());
+        if let Some(value) = value {
+            let bytes = value.to_le_bytes()[..wanted.to.len as usize].to_vec();
+            self.apply(Outside {
+                by: Actor::Dma,
+                from: Some(wanted.from),
+                to: wanted.to.start,
+                bytes,
+            });
+        }
+        None
+    }
+
+    /// Does the parts of a transfer that touch devices. Gives `None` after a bus error.
+    fn move_value(&mut self, Move { from, to, .. }: Move, step: Step) -> Option<u32> {
+        let byte = |address: Address| self.cpu.peek(address).map(u32::from);
+        let in_memory = (0..from.len)
+            .try_fold(0, |value, offset| Some(value | byte(from.start + offset)? << (8 * offset)));
+        let value = in_memory.or_else(|| self.world.access_device(step, from, None, false))?;
+        self.world.console.just_read = None;
+        let value = value & u32::MAX >> (32 - 8 * to.len);
+        if self.cpu.is_ram(to) {
+            Some(value)
+        } else {
+            self.world.access_device(step, to, Some(value), false)
+        }
+    }
+}

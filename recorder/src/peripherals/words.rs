@@ -1,0 +1,39 @@
+//! Registers that only keep what is written to them.
+
+use std::ops::{Index, IndexMut};
+
+/// The first `N` words of a peripheral, by offset. Those after them read as zero.
+#[derive(Clone)]
+pub(crate) struct Words<const N: usize> {
+    words: [u32; N],
+    discarded: u32,
+}
+
+impl<const N: usize> Words<N> {
+    /// Zeros, but for the reset values at these offsets.
+    pub(crate) fn new(reset_values: &[(u32, u32)]) -> Self {
+        let mut words = Self { words: [0; N], discarded: 0 };
+        reset_values.iter().for_each(|&(offset, value)| words[offset] = value);
+        words
+    }
+}
+
+impl<const N: usize> Default for Words<N> {
+    fn default() -> Self {
+        Self::new(&[])
+    }
+}
+
+impl<const N: usize> Index<u32> for Words<N> {
+    type Output = u32;
+
+    fn index(&self, offset: u32) -> &u32 {
+        self.words.get(offset as usize / 4).unwrap_or(&0)
+    }
+}
+
+impl<const N: usize> IndexMut<u32> for Words<N> {
+    fn index_mut(&mut self, offset: u32) -> &mut u32 {
+        self.words.get_mut(offset as usize / 4).unwrap_or(&mut self.discarded)
+    }
+}

@@ -1,0 +1,155 @@
+//! Chips that only an SVD file describes, and the models beside their vendors' files.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use serde_json::json;
+use xtask::packages::svd_files;
+
+use crate::support::*;
+
+fn vendor_file(name: &str) -> String {
+    svd_files().unwrap().join(name).display().to_string()
+}
+
+#[test]
+fn every_vendor_file_loads_or_is_refused_with_its_element() {
+    let folder = svd_files().unwrap();
+    let files: Vec<PathBuf> = ["svd", "xml"]
+        .into_iter()
+        .flat_map(|extension| xtask::files(&folder, extension).unwrap())
+        .collect();
+    let (firmware, mut loaded) = (bare("counter", M0), 0);
+    for file in &files {
+        let said = feed(
+            thumbback().arg("record").arg(&firmware).args(["-o", "/dev/null", "--svd"]).arg(file),
+            b"",
+        );
+        if said.status == 0 {
+            loaded += 1;
+        } else {
+            println!("{}", said.err.trim());
+            said.assert_error(&[file.to_str().unwrap(), "not a usable SVD file", "`"]);
+        }
+    }
+    println!("{loaded} of {} loaded", files.len());
+    assert!(files.len() == 595 && loaded >= 580);
+}
+
+#[test]
+fn a_chip_without_a_board_gets_to_main_with_the_printed_rules() {
+    let firmware = Firmware::new("unknown_chip", M4F)
+        .flag("-DSTM32L4")
+        .placed(0x0800_0000, 48 << 10)
+        .build()
+        .unwrap();
+    let (svd, files, mut rules) = (vendor_file("pyocd/STM32L4x2.svd"), Files::new(), String::new());
+    for wanted in
+        ["bit 10 of RCC.CR to be 1", "bit 25 of RCC.CR to be 1", "bits 0xc of RCC.CFGR to be 0xc"]
+    {
+        let said =
+            record(&firmware, &["--svd", &svd, "--board", &files.write("rules.toml", &rules)]).said;
+        assert_has(
+            &said.err,
+            &[wanted, " in rcc_", "(rcc.c:", "nothing models these registers", "RCC.CR"],
+        );
+        rules += &format!("{}\n", said.err.split("\n\n").nth(1).unwrap());
+    }
+    let recorded =
+        record(&firmware, &["--svd", &svd, "--board", &files.write("rules.toml", &rules)]);
+    assert_eq!(recorded.said.status, 23, "{rules}{:?}", recorded.said);
+    // The file gives the register a reset value of 0x63, and makes its ready flags read-only.
+    let first = &recorded.list("history rcc.cr")[0];
+    assert_eq!((&first["old"], &first["value"]), (&0x63.into(), &0x163.into()));
+}
+
+#[test]
+fn an_svd_file_works_however_it_is_saved_and_a_bad_one_is_named() {
+    let (firmware, files) =
+        (Firmware::new("poll", M3).flag("-DBARE").flag("-DREADS=1").build().unwrap(), Files::new());
+    let register = |rest: &str| {
+        format!(
+            "<?xml version=\"1.0\"?>\n<device><name>Chip</name><peripherals>\n<peripheral><name>UNIT</name><baseAddress>0X40002000</baseAddress>\n\
+             <registers><register><name>STATE</name>{rest}</register></registers></peripheral></peripherals></device>\n"
+        )
+    };
+    for form in
+        saved_forms(&register("<addressOffset>0x8</addressOffset><resetValue>0xAb</resetValue>"))
+    {
+        assert_eq!(
+            record(&firmware, &["--svd", &files.write("chip.svd", form)]).json("mem unit.state")["value"],
+            0xAB
+        );
+    }
+    for (text, cause) in [
+        (register(""), "addressOffset"),
+        (register("<addressOffset>0</addressOffset><dim>4000000000</dim><dimIncrement>4</dimIncrement>").replace("STATE", "R%s"), "over 2000000"),
+        ("<device>".repeat(100_000), "nest over 64"),
+    ] {
+        try_to_record(&firmware, &["--svd", &files.write("chip.svd", text)]).assert_error(&["chip.svd", cause]);
+    }
+}
+
+#[test]
+fn each_model_has_its_registers_where_the_vendor_has_them() {
+    for (board, file, code) in [
+        ("microbit", "pyocd/nrf51.svd", 0),
+        ("stm32f103xe", "cmsis-svd/STMicro/STM32F103xx.svd", 0x0800_0000),
+        ("stm32f405", "cmsis-svd/STMicro/STM32F40x.svd", 0x0800_0000),
+    ] {
+        let config = svd_parser::Config::default()
+            .validate_level(svd_parser::ValidateLevel::Disabled)
+            .expand(true)
+            .expand_properties(true);
+        let device = svd_parser::parse_with_config(
+            &std::fs::read_to_string(vendor_file(file)).unwrap(),
+            &config,
+        )
+        .unwrap();
+        let mut vendor = HashMap::new();
+        for (peripheral, register) in device.peripherals.iter().flat_map(|peripheral| {
+            peripheral.all_registers().map(move |register| (peripheral, register))
+        }) {
+            let name = format!("{}.{}", peripheral.name, register.name).replace(['[', ']'], "");
+            vendor.insert(
+                name,
+                (
+                    peripheral.base_address + u64::from(register.address_offset),
+                    register.properties.reset_value,
+                ),
+            );
+        }
+        let recorded = record(
+            &Firmware::new("counter", M0).flag("-DBARE").placed(code, 4096).build().unwrap(),
+            &["--board", board],
+        );
+        let answers = recorded
+            .query(vendor.keys().map(|name| json!({ "op": "mem", "where": name, "at": 0 })));
+        let modelled: Vec<_> = vendor
+            .iter()
+            .zip(&answers)
+            .filter(|((name, _), answer)| answer["error"].is_null() && !name.starts_with("NVIC"))
+            .collect();
+        assert!(modelled.len() > 100, "{board}");
+        // These differ on purpose: they are ready at once, or the manual disagrees with the file.
+        let differs = [
+            "FICR.",
+            "NVMC.READY",
+            "CLOCK.HFCLKSTAT",
+            "RTC.CRL",
+            "RTC.ISR",
+            "RTC.SSR",
+            ".ARR",
+            "USART",
+            "UART4.SR",
+            "UART5.SR",
+        ];
+        for ((name, &(address, reset)), answer) in modelled {
+            assert_eq!(answer["address"], address, "{board}: {name}");
+            assert!(
+                differs.iter().any(|part| name.contains(part)) || answer["value"].as_u64() == reset,
+                "{board}: {name} is {answer}, not {reset:x?}"
+            );
+        }
+    }
+}
