@@ -77,6 +77,15 @@ impl Core {
         control::FPCA | if self.model.is_v8() { control::SFPA } else { 0 }
     }
 
+    /// A floating-point instruction does this first, even if it then faults.
+    pub(crate) fn open_fp_context(&mut self, instruction: Instruction) {
+        let bits = self.fp_context();
+        if instruction.uses_fpu() && self.registers.get().control & bits != bits {
+            self.registers.get_mut().control |= bits;
+            self.registers.set_fpscr(0);
+        }
+    }
+
     /// Counts the step of an instruction that Unicorn did not run, and moves past it.
     pub(crate) fn finish_instruction(&mut self, size: u32) {
         let registers = self.registers.get_mut();
@@ -105,6 +114,7 @@ impl Core {
         };
         let transfer =
             Transfer::decode(instruction, &before).filter(|_| exists).ok_or(undefined)?;
+        self.open_fp_context(instruction);
         let (exclusive, traps) = (instruction.is_exclusive_access(), self.checks.traps);
         let is_checked = transfer.needs_alignment && traps.alignment != Alignment::Never;
         if is_checked {
@@ -116,10 +126,6 @@ impl Core {
         }
         if transfer.base == 13 && transfer.write_back.is_some_and(|sp| sp < before.stack_limit()) {
             return Err(FaultCause::StackLimit);
-        }
-        if instruction.uses_fpu() && before.control & self.fp_context() != self.fp_context() {
-            self.registers.get_mut().control |= self.fp_context();
-            self.registers.set_fpscr(0);
         }
         let mut mode = self.registers.mode();
         mode.privileged &= !instruction.is_unprivileged_access();

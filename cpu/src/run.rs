@@ -88,6 +88,11 @@ impl Cpu {
                 core.repeated_fault = None;
                 stop
             }
+            FaultCause::Unaligned(_) | FaultCause::StackLimit => {
+                let instruction = Instruction::at(&core.memory, core.registers.location()[0]);
+                instruction.into_iter().for_each(|instruction| core.open_fp_context(instruction));
+                Stop::Fault(cause)
+            }
             _ => Stop::Fault(cause),
         }
     }

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use svd_parser::svd::{
-    Access, Device, MaybeArray, ModifiedWriteValues, ReadAction, RegisterCluster, RegisterInfo,
+    Access, Device, MaybeArray, ModifiedWriteValues, Peripheral, ReadAction, RegisterCluster,
+    RegisterInfo,
 };
 use svd_parser::{Config, ValidateLevel};
 use thumbback_formats::{Address, AddressSet, CoreModel, PAGE_SIZE, Span};
@@ -68,21 +69,47 @@ fn is_too_deep(text: &str) -> bool {
         .any(|depth| depth > MAX_DEPTH as i32)
 }
 
+/// Passes over what vendors often get wrong, and keeps each line's number.
+fn mend(text: &str) -> String {
+    let mut mended = text.to_owned();
+    for (wrong, right) in [
+        (">read-writeonce<", ">read-writeOnce<"),
+        (">writeonce<", ">writeOnce<"),
+        ("<access>read<", "<access>read-only<"),
+        ("<access>write<", "<access>write-only<"),
+        // Nothing here needs these blocks, and the parser skips elements that it does not know.
+        ("addressBlock>", "unusedBlock>"),
+    ] {
+        mended = mended.replace(wrong, right);
+    }
+    mended
+}
+
 fn parse(text: &str) -> Result<Device, String> {
     if is_too_deep(text) {
         return Err(format!("its elements nest over {MAX_DEPTH} deep"));
     }
     let config = Config::default().validate_level(ValidateLevel::Disabled).ignore_enums(true);
-    let device =
-        svd_parser::parse_with_config(text, &config).map_err(|error| format!("{error:#}"))?;
-    // A peripheral that derives from another may be as large as the largest.
-    let own = |peripheral: &svd_parser::svd::Peripheral| peripheral.registers.as_deref().map(count);
-    let largest = device.peripherals.iter().filter_map(own).max().unwrap_or(0);
-    let sizes = device.peripherals.iter().map(|peripheral| {
-        copies(peripheral).saturating_mul(own(peripheral).unwrap_or(largest).max(1))
-    });
-    if sizes.fold(0, u64::saturating_add) > MAX_ITEMS {
-        return Err(format!("its arrays stand for over {MAX_ITEMS} registers and fields"));
+    let device = svd_parser::parse_with_config(&mend(text), &config)
+        .map_err(|error| format!("{error:#}"))?;
+    let own = |peripheral: &Peripheral| peripheral.registers.as_deref().map(count);
+    let known: HashMap<_, _> = device
+        .peripherals
+        .iter()
+        .filter_map(|peripheral| Some((&peripheral.name, own(peripheral)?)))
+        .collect();
+    let largest = known.values().copied().max().unwrap_or(0);
+    let size = |peripheral: &Peripheral| {
+        let base =
+            peripheral.derived_from.as_ref().map_or(0, |name| *known.get(name).unwrap_or(&largest));
+        copies(peripheral).saturating_mul(own(peripheral).unwrap_or(base).max(1))
+    };
+    if device.peripherals.iter().map(size).fold(0, u64::saturating_add) > MAX_ITEMS {
+        let worst = device.peripherals.iter().max_by_key(|peripheral| size(peripheral));
+        return Err(format!(
+            "with those of `{}`, its arrays stand for over {MAX_ITEMS} registers and fields",
+            worst.map_or("", |peripheral| &peripheral.name)
+        ));
     }
     let mut device = svd_parser::expand(&device).map_err(|error| format!("{error:#}"))?;
     svd_parser::expand_properties(&mut device);

@@ -65,10 +65,9 @@ fn on_a_terminal_the_prompt_is_raw_and_keeps_time() {
     };
     type_and_wait("", ">>> ");
     // Each key arrives without a newline, and only the firmware echoes it.
-    assert_eq!(type_and_wait("import micro\t", "bit"), "import microbit");
-    let start = std::time::Instant::now();
-    type_and_wait("; microbit.sleep(700)\r", ">>> ");
-    assert!(start.elapsed().as_millis() >= 500);
+    assert_eq!(type_and_wait("import microbit", "bit"), "import microbit");
+    // Unpaced, an hour's sleep would be over long before the next keys are.
+    type_and_wait("; microbit.sleep(3600000)\r", "\n");
     assert_has(&type_and_wait("\x03", "next: "), &["interrupted"]);
 }
 

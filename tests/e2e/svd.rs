@@ -51,7 +51,7 @@ fn a_chip_without_a_board_gets_to_main_with_the_printed_rules() {
             record(&firmware, &["--svd", &svd, "--board", &files.write("rules.toml", &rules)]).said;
         assert_has(
             &said.err,
-            &[wanted, " in rcc_", "(rcc.c:", "nothing models these registers", "RCC.CR"],
+            &[wanted, " in rcc_", "(rcc.c:", "which the firmware touched: RCC.C"],
         );
         rules += &format!("{}\n", said.err.split("\n\n").nth(1).unwrap());
     }

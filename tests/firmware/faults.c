@@ -29,6 +29,8 @@ __attribute__((used)) static uint32_t *note_fault(uint32_t exc_return, const uin
     CCR &= ~0x18, MPU(0x94) = 0;
 #ifdef __ARM_FP
     CPACR = 0xF << 20;
+    /* The frame that lazy stacking would fill is given up. */
+    REG(0xE000EF34) &= ~1;
 #endif
 #if __ARM_ARCH == 8
     MSR("psplim", 0);
@@ -72,7 +74,7 @@ SVC_CASE(unstacking, "msr psp, r0; ldr lr, =0xFFFFFFFD")
 SVC_CASE(fault_in_handler, "ldr r1, [r0]")
 
 #define SET_CCR(bits) "ldr r1, =0xE000ED14; ldr r3, [r1]; orr r3, #" #bits "; str r3, [r1]; isb\n"
-CASE(division, SET_CCR(0x10) "movs r2, #42; movs r3, #5; udiv r2, r2, r3; mvn r3, #1; sdiv r2, r2, r3; movs r3, #0; sdiv r2, r2, r3")
+CASE(division, SET_CCR(0x10) "movs r2, #42; movs r3, #5; udiv r2, r2, r3; mvn r3, #1; sdiv r2, r2, r3; movs r3, #0; sdiv r1, r2, r3")
 CASE(unaligned_trapped, SET_CCR(0x08) "sub r0, sp, #15; ldrb r1, [r0]; ldrh r1, [r0, #1]; ldr r1, [r0, #1]")
 CASE(unaligned_double, "sub r0, sp, #14; ldr r1, [r0]; ldrd r1, r3, [r0]")
 CASE(unaligned_multiple, "sub r0, sp, #14; stm r0, {r1, r3}")
@@ -87,10 +89,10 @@ CASE(stacking_limit, ON_SHORT_STACK "svc 0")
 #endif
 
 /* Regions smaller than a page: 32 bytes each that are read-only, privileged and not executable. */
-__attribute__((used, aligned(1024))) static uint32_t guarded[64] = {[16] = 0x47704770};
+__attribute__((used, aligned(1024))) static uint32_t pages[256 + 64] = {[256 + 16] = 0x47704770};
 
 __attribute__((used)) static void protect(void) {
-    const uint32_t start = (uint32_t)guarded;
+    const uint32_t start = (uint32_t)pages + 1024;
 #if __ARM_ARCH == 8
     const uint32_t regions[][2] = {{0 | 2, start - 32 + 1}, {start | 6, start + 1}, {start + 32, start + 33},
                                    {(start + 64) | 3, start + 65}, {(start + 96) | 2, 0x3FFFFFE1}};
@@ -103,7 +105,7 @@ __attribute__((used)) static void protect(void) {
     BARRIER();
 }
 
-#define MPU_CASE(name, code) CASE(name, "push {r0, lr}; bl protect; pop {r0, lr}; movs r2, #0; ldr r0, =guarded\n" code)
+#define MPU_CASE(name, code) CASE(name, "push {r0, lr}; bl protect; pop {r0, lr}; movs r2, #0; ldr r0, =pages + 1024\n" code)
 #define DROP_PRIVILEGE "movs r1, #1; msr control, r1; isb\n"
 MPU_CASE(read_only, "ldr r1, [r0]; str r1, [r0, #32]; adds r2, #1; strb r1, [r0, #31]")
 MPU_CASE(privileged_only, "ldr r1, [r0, #36];" DROP_PRIVILEGE "ldr r1, [r0, #28]; adds r2, #1; ldr r1, [r0, #36]")

@@ -100,7 +100,12 @@ impl Firmware {
             } else {
                 self.core.freertos_port()
             });
-            sources.extend(has_mpu.then(|| kernel.join("portable/Common/mpu_wrappers.c")));
+            if has_mpu {
+                sources.extend(
+                    ["portable/Common/mpu_wrappers.c", "event_groups.c", "stream_buffer.c"]
+                        .map(|name| kernel.join(name)),
+                );
+            }
             sources.extend(
                 ["tasks.c", "queue.c", "list.c", "timers.c", "portable/MemMang/heap_4.c"]
                     .map(|name| kernel.join(name)),

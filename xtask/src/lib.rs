@@ -11,7 +11,7 @@ use std::process::{Command, Output};
 
 use anyhow::{Context, Result, ensure};
 
-/// The seconds that an emulator or GDB may run for.
+/// The seconds that an emulator or GDB may run for, unless `XTASK_TIME_LIMIT` is set.
 const TIME_LIMIT: &str = "400";
 
 /// The root of the checkout.
@@ -27,7 +27,8 @@ pub fn target() -> PathBuf {
 /// A command that is killed if it hangs. Signals to it reach the program.
 pub fn limited(program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new("timeout");
-    command.args(["--foreground", "--kill-after=5", TIME_LIMIT]).arg(program);
+    let seconds = std::env::var_os("XTASK_TIME_LIMIT").unwrap_or(TIME_LIMIT.into());
+    command.args(["--foreground", "--kill-after=5"]).arg(seconds).arg(program);
     command
 }
 

@@ -30,6 +30,10 @@ pub fn command(machine: &str, firmware: &Path, icount: &str) -> Command {
         "-icount",
         &format!("shift=5,{icount}"),
     ]);
-    qemu.arg("-kernel").arg(firmware);
+    if firmware.extension() == Some("hex".as_ref()) {
+        qemu.arg("-device").arg(format!("loader,file={}", firmware.display()));
+    } else {
+        qemu.arg("-kernel").arg(firmware);
+    }
     qemu
 }

@@ -98,8 +98,12 @@ impl Machine {
             let mut words = pages
                 .into_iter()
                 .flat_map(|page| Span::new(page, thumbback_formats::PAGE_SIZE).blocks(4));
-            self.rtt.block = words
-                .find(|&word| self.holds_rtt_id(word) && self.cpu.is_ram(Span::new(word, BUFFERS)));
+            // The image holds the block's first contents, and may lie in RAM itself.
+            let is_in_use = |block: Address| {
+                (block..block.saturating_add(BUFFERS + BUFFER_BYTES))
+                    .any(|address| self.cpu.peek(address) != Some(self.setup.loaded.byte(address)))
+            };
+            self.rtt.block = words.find(|&word| self.holds_rtt_id(word) && is_in_use(word));
         }
         let gap = if self.rtt.block.is_some() {
             POLL_STEPS

@@ -7,8 +7,8 @@ use super::Machine;
 use crate::world::{Poll, World};
 
 const TRIAL_STEPS: Step = 4000;
-/// A poll counts as still going on with this many reads, the last of them this recent.
-const FEWEST_READS: u64 = 4;
+/// A poll counts as still going on if a trial makes this many reads, and its last was this recent.
+const FEWEST_READS: usize = 4;
 const RECENT_STEPS: Step = 10_000;
 
 /// A loop that waits for a register that nothing models.
@@ -53,8 +53,7 @@ impl Machine {
     /// What the firmware is waiting for, if it is polling a register that nothing models.
     pub(super) fn diagnose(&mut self) -> Option<Stuck> {
         let step = self.cpu.step();
-        let is_current =
-            |poll: &Poll| poll.reads >= FEWEST_READS && step - poll.last_step < RECENT_STEPS;
+        let is_current = |poll: &Poll| step - poll.last_step < RECENT_STEPS;
         let address = self.world.unmodelled.poll.filter(is_current)?.address;
         let (value, written) = self.world.unmodelled.touched.get(&address).copied()?;
         let (registers, memory) =
@@ -74,7 +73,7 @@ impl Machine {
             (trial.reads, copy.registers().pc)
         };
         let (usual, _) = run(value, TRIAL_STEPS);
-        let pc = run(value, *usual.last()?).1;
+        let pc = run(value, *usual.last().filter(|_| usual.len() >= FEWEST_READS)?).1;
         // A bit, then a field of up to four, then all at once.
         let fields = (1..=4).flat_map(|width| {
             (0..=32 - width).map(move |low| (((1u32 << width) - 1) << low, low, width))

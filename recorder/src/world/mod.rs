@@ -179,7 +179,7 @@ impl World {
             match queue.pop_front() {
                 None => return,
                 Some(Signal::Task(address)) => {
-                    drop(self.devices.access(address & !3, Some(Write::word(1)), &mut io, nvic))
+                    self.devices.access(address & !3, Some(Write::word(1)), &mut io, nvic);
                 }
                 // Each counter catches up at its old rate, and then takes the new one.
                 Some(Signal::Clocks(clocks)) => {
@@ -236,7 +236,7 @@ impl World {
         let is_active = self.devices.all[index].model.next_move(&|_| true).is_some();
         match (self.active_dma.binary_search(&index), is_active) {
             (Err(position), true) => self.active_dma.insert(position, index),
-            (Ok(position), false) => drop(self.active_dma.remove(position)),
+            (Ok(_), false) => self.active_dma.retain(|&other| other != index),
             _ => {}
         }
     }

@@ -1,5 +1,6 @@
 //! The benchmarks. Each part prints tables in Markdown, for `docs/performance.md`.
 
+mod chips;
 mod debugging;
 mod measure;
 mod memory;
@@ -15,8 +16,9 @@ use xtask::{limited, output, qemu};
 
 type Part = fn(&Bench) -> Result<()>;
 
-const PARTS: [(&str, Part); 4] = [
+const PARTS: &[(&str, Part)] = &[
     ("recording", recording::run),
+    ("chips", chips::run),
     ("debugging", debugging::run),
     ("questions", questions::run),
     ("memory", memory::run),
@@ -40,7 +42,7 @@ pub fn run(thumbback: &Path, names: &[&str]) -> Result<()> {
         .collect();
     ensure!(names.iter().all(|name| known.contains(name)), "name some of: {}", known.join(" "));
     let bench = Bench { thumbback, folder: tempfile::tempdir()?, workloads };
-    for (name, part) in PARTS {
+    for &(name, part) in PARTS {
         if names.is_empty()
             || parts.contains(&name)
             || name == "recording" && !bench.workloads.is_empty()
