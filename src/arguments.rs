@@ -72,6 +72,12 @@ pub fn text_or_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Stri
     }
 }
 
+pub fn some_text_or_number<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<String>, D::Error> {
+    text_or_number(deserializer).map(Some)
+}
+
 pub fn steps(text: &str) -> Result<Step, String> {
     match Amount::parse(text) {
         Some(Amount::Steps(steps)) => Ok(steps),

@@ -3,6 +3,8 @@
 mod arguments;
 mod commands;
 mod output;
+mod running;
+mod saving;
 
 use std::process::ExitCode;
 

@@ -68,7 +68,26 @@ pub fn stdout() -> BufWriter<io::StdoutLock<'static>> {
 }
 
 pub fn write_json(out: &mut impl Write, value: &impl Serialize) -> Result<()> {
-    serde_json::to_writer(out, value).map_err(io::Error::from).context(CANNOT_WRITE)
+    let mut serializer = serde_json::Serializer::with_formatter(out, TerminalSafe);
+    value.serialize(&mut serializer).map_err(io::Error::from).context(CANNOT_WRITE)
+}
+
+/// Escapes the control characters that JSON lets through, and that a terminal would obey.
+struct TerminalSafe;
+
+impl serde_json::ser::Formatter for TerminalSafe {
+    fn write_string_fragment<W: ?Sized + Write>(
+        &mut self,
+        out: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
+        if text.bytes().all(|byte| byte < 0x7F) {
+            return out.write_all(text.as_bytes());
+        }
+        text.chars().try_for_each(|c| {
+            if c.is_control() { write!(out, "\\u{:04x}", c as u32) } else { write!(out, "{c}") }
+        })
+    }
 }
 
 /// Prints to standard error, which may be closed.

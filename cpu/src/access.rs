@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
-use thumbback_formats::{Actor, Address, FaultCause, Span, Step};
+use thumbback_formats::{Actor, Address, FaultCause, SYSTEM_REGION, Span, Step};
 
 use crate::Access;
 use crate::blocks::Site;
@@ -37,8 +37,6 @@ pub trait Bus {
         None
     }
 }
-
-const SYSTEM_REGION: Address = 0xE000_0000;
 
 /// The device accesses of the latest instruction, with their outcomes. If it is abandoned and run
 /// again by hand, they answer in place of the bus.
@@ -97,9 +95,14 @@ impl Core {
         };
         let old = self.memory.value(range.clone());
         let value = stored.map_or(old, |value| truncate(value, range.len() as u32));
-        if self.memory.touch(range.clone(), how) & traced != 0 {
+        let flags = self.memory.touch(range.clone(), how);
+        if write && flags & flag::RESERVED != 0 {
+            self.break_reservations(&range);
+        }
+        if flags & traced != 0 {
             let span = Span::new(self.memory.home(range.start), range.len() as u32);
             self.tracer.note_words(span, write);
+            self.stop_if_caught(span, write);
             if self.tracer.is_watched(span, write) {
                 self.tracer.log.push(origin(self).access(span, write, Some(old), value));
             }
@@ -108,6 +111,19 @@ impl Core {
             self.memory.put(range.start, &value.to_le_bytes()[..range.len()]);
         }
         value
+    }
+
+    #[cold]
+    fn is_caught(&self, range: Option<&Range<usize>>, span: Span, write: bool) -> bool {
+        let home = range.map_or(span.start, |range| self.memory.home(range.start));
+        self.tracer.catches.hold(Span::new(home, span.len), write)
+    }
+
+    #[inline]
+    fn stop_if_caught(&mut self, span: Span, write: bool) {
+        if self.tracer.has_catches && self.tracer.catches.hold(span, write) {
+            (self.tracer.has_caught, self.limit) = (true, 0);
+        }
     }
 
     /// Does an access for Unicorn, unless the instruction must be abandoned and run by hand.
@@ -127,10 +143,18 @@ impl Core {
                 false
             }
             Some(range) if stored.is_some() && self.memory.is_flash(&range) => false,
+            // By hand, the run can stop right after the instruction.
+            range
+                if self.tracer.has_catches
+                    && self.is_caught(range.as_ref(), span, stored.is_some()) =>
+            {
+                false
+            }
             // Unicorn would repeat an unaligned store byte by byte.
             Some(range) if aligned || stored.is_none() => self.access_traced(range, stored, site),
             None if aligned && span.len <= 4 && self.memory.bit_band(span.start).is_none() => {
-                let privileged = span.start < SYSTEM_REGION || self.registers.mode().privileged;
+                let privileged =
+                    span.start < SYSTEM_REGION.start || self.registers.mode().privileged;
                 let origin = self.origin_of(site);
                 let value =
                     self.access_device(bus, span, stored.map(|v| v as u32), privileged, origin);
@@ -175,6 +199,7 @@ impl Core {
         privileged: bool,
         origin: Origin,
     ) -> Option<u32> {
+        self.stop_if_caught(span, stored.is_some());
         let watched = self.tracer.is_watched(span, stored.is_some());
         let seen = if watched { bus.last_seen(span) } else { None };
         let stored = stored.map(|value| truncate(value, span.len));

@@ -8,7 +8,7 @@ use crate::checks::{Hand, right};
 use crate::core::Core;
 use crate::run::{Halt, Next};
 use crate::stack_limits::STUB;
-use crate::thumb;
+use crate::thumb::{self, Ordering};
 
 /// Enough for 64 KiB of code without a collision. Only the slots in use take room in the cache.
 const SLOTS: usize = 1 << 15;
@@ -24,6 +24,20 @@ pub enum OnBreakpoint {
     Stop,
     /// The step is logged and the run goes on, which is some fifty times faster.
     Log,
+}
+
+/// Instructions that get a breakpoint when they are met.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Find {
+    /// None.
+    #[default]
+    Nothing,
+    /// DMB and DSB.
+    Barriers,
+    /// Those that an interrupt may matter to: accesses beyond the stack, sleeps and changes of masks.
+    Sensitive,
+    /// Those that may write this register.
+    Writers(crate::Register),
 }
 
 /// A block that needs nothing but counting.
@@ -42,7 +56,7 @@ struct Plan {
     /// instruction sets CONTROL.FPCA even where it is skipped.
     conditional_fp: Option<u64>,
     unmasks: bool,
-    /// Whether `first_by_hand` will change as the block runs.
+    /// Whether it must be made again each time.
     is_provisional: bool,
     has_breakpoint: bool,
 }
@@ -76,6 +90,11 @@ pub(crate) struct Blocks {
     singles: FxHashSet<Address>,
     pub(crate) executed: Vec<Span>,
     breakpoints: FxHashSet<Address>,
+    find: Find,
+    /// What `find` has met, and whether it is muted.
+    found: FxHashMap<Address, bool>,
+    /// The blocks that have a floating-point instruction.
+    fp_blocks: Vec<u64>,
     on_breakpoint: OnBreakpoint,
     pub(crate) hits: Vec<(Step, Address)>,
     /// The step of the last hit, which must not stop the run twice.
@@ -103,6 +122,9 @@ impl Blocks {
             singles: FxHashSet::default(),
             executed: Vec::new(),
             breakpoints: FxHashSet::default(),
+            find: Find::Nothing,
+            found: FxHashMap::default(),
+            fp_blocks: Vec::new(),
             on_breakpoint: OnBreakpoint::Stop,
             hits: Vec::new(),
             last_hit: None,
@@ -180,9 +202,44 @@ impl Blocks {
 
     /// Makes every block be decoded again.
     pub(crate) fn forget(&mut self) {
+        self.fp_blocks.clear();
         for (key, _) in self.plans.drain() {
             self.slots[slot_index(key)].key = 0;
         }
+    }
+
+    /// As [`Self::forget`], where only floating-point instructions matter.
+    pub(crate) fn forget_fp(&mut self) {
+        for key in self.fp_blocks.drain(..) {
+            self.plans.entry(key).and_modify(|plan| plan.is_provisional = true);
+            self.slots[slot_index(key)].key = 0;
+        }
+    }
+
+    pub(crate) fn find(&mut self, find: Find) {
+        if std::mem::replace(&mut self.find, find) != Find::Nothing || find != Find::Nothing {
+            self.found.clear();
+            self.forget();
+        }
+    }
+
+    pub(crate) fn mute(&mut self, pc: Address, muted: bool) {
+        if self.found.insert(pc, muted) == Some(true) && !muted {
+            let holds = |key: u64| Span::new(key as u32, (key >> 32) as u32).contains(pc);
+            for (&key, plan) in self.plans.iter_mut().filter(|&(&key, _)| holds(key)) {
+                (plan.is_provisional, self.slots[slot_index(key)].key) = (true, 0);
+            }
+        }
+    }
+
+    #[inline]
+    fn breaks_at(&self, pc: Address) -> bool {
+        self.breakpoints.contains(&pc) || self.has_found(pc)
+    }
+
+    #[inline]
+    pub(crate) fn has_found(&self, pc: Address) -> bool {
+        self.found.get(&pc) == Some(&false)
     }
 
     pub(crate) fn set_breakpoints(&mut self, addresses: FxHashSet<Address>, action: OnBreakpoint) {
@@ -196,10 +253,7 @@ impl Blocks {
     /// Notes that the instruction at `pc` is tried at `step`. Gives `true` to stop before it.
     #[inline]
     pub(crate) fn visit(&mut self, step: Step, pc: Address) -> bool {
-        if self.breakpoints.is_empty()
-            || self.last_hit >= Some(step)
-            || !self.breakpoints.contains(&pc)
-        {
+        if self.last_hit >= Some(step) || !self.breaks_at(pc) {
             return false;
         }
         self.last_hit = Some(step);
@@ -286,9 +340,9 @@ impl Core {
         }
         let instructions = || (step..).zip(thumb::instructions(&self.memory, span));
         if plan.has_breakpoint && self.blocks.on_breakpoint == OnBreakpoint::Stop {
-            let Blocks { breakpoints, last_hit, .. } = &self.blocks;
-            let hit = instructions()
-                .find(|(at, (pc, _))| Some(*at) > *last_hit && breakpoints.contains(pc));
+            let hit = instructions().find(|&(at, (pc, _))| {
+                Some(at) > self.blocks.last_hit && self.blocks.breaks_at(pc)
+            });
             allowed = allowed.min(hit.map_or(u64::MAX, |(at, _)| at - step));
         }
         // Translated blocks jump straight to each other, so the TLB cannot guard fetches.
@@ -354,8 +408,22 @@ impl Core {
             }
             conditional = conditional.saturating_sub(1).max(instruction.it_length());
             plan.unmasks = instruction.may_unmask();
-            plan.has_breakpoint |= self.blocks.breakpoints.contains(&pc);
+            let is_found = match self.blocks.find {
+                Find::Nothing => false,
+                Find::Barriers => instruction.ordering() == Ordering::Barrier,
+                Find::Writers(register) => instruction.writes(register),
+                Find::Sensitive => instruction.is_sensitive(),
+            };
+            if is_found {
+                self.blocks.found.entry(pc).or_insert(false);
+            }
+            plan.has_breakpoint |= self.blocks.breaks_at(pc);
             plan.steps += 1;
+        }
+        // Its breakpoint may be muted soon.
+        plan.is_provisional |= plan.has_breakpoint && self.blocks.find == Find::Sensitive;
+        if fp_seen && self.model.has_fpu() && !plan.is_provisional {
+            self.blocks.fp_blocks.push(key(span));
         }
         if self.memory.note_code(span) {
             self.engine.flush_tlb();

@@ -152,6 +152,12 @@ impl Core {
 }
 
 impl Cpu {
+    /// Makes the next runs of each instruction count as its first.
+    pub fn forget_runs(&mut self) {
+        self.core_mut().checks.runs.clear();
+        self.core_mut().blocks.forget();
+    }
+
     /// Chooses what faults from now on.
     pub fn set_checks(&mut self, traps: Traps, protection: Option<Protection>) {
         let core = self.core_mut();
@@ -159,6 +165,10 @@ impl Cpu {
             core.engine.flush_tlb();
         } else if core.checks.traps == traps {
             return;
+        } else if core.checks.traps == (Traps { floating_point: !traps.floating_point, ..traps }) {
+            // Cores often differ in this alone, and then it changes at every turn.
+            core.checks.traps = traps;
+            return core.blocks.forget_fp();
         }
         (core.checks.traps, core.checks.protection) = (traps, protection);
         core.blocks.forget();

@@ -18,8 +18,9 @@ use crate::polling::Polling;
 use crate::register_file::RegisterFile;
 use crate::run::Halt;
 use crate::thumb::Instruction;
+use crate::turns::Turns;
 use crate::watch::Tracer;
-use crate::{Access, Bus, OnBreakpoint, Watches, hooks};
+use crate::{Access, Bus, Find, OnBreakpoint, Ordering, Watches, hooks};
 
 pub(crate) struct Core {
     pub(crate) blocks: Blocks,
@@ -30,6 +31,7 @@ pub(crate) struct Core {
     pub(crate) memory: Memory,
     pub(crate) tracer: Tracer,
     pub(crate) polling: Polling,
+    pub(crate) turns: Turns,
     pub(crate) checks: Checks,
     /// The fault that is being replayed.
     pub(crate) repeated_fault: Option<FaultCause>,
@@ -96,6 +98,7 @@ impl Cpu {
             memory: Memory::new(map),
             tracer: Tracer::default(),
             polling: Polling::default(),
+            turns: Turns::new(vec![Default::default()], 0),
             checks: Checks::default(),
             repeated_fault: None,
             engine_stack_limits: [0; 2],
@@ -117,7 +120,7 @@ impl Cpu {
         Ok(cpu)
     }
 
-    fn core(&self) -> &Core {
+    pub(crate) fn core(&self) -> &Core {
         // SAFETY: hooks run only while `start` borrows the handle.
         unsafe { self.0.as_ref() }
     }
@@ -177,6 +180,11 @@ impl Cpu {
     /// Whether the instruction at `address` is a branch that neither calls nor returns.
     pub fn is_plain_branch(&self, address: Address) -> bool {
         Instruction::at(&self.core().memory, address).is_some_and(Instruction::is_plain_branch)
+    }
+
+    /// How the instruction at `address` orders accesses.
+    pub fn ordering_at(&self, address: Address) -> Ordering {
+        Instruction::at(&self.core().memory, address).map_or(Ordering::Plain, Instruction::ordering)
     }
 
     /// The byte at `address`, if that is memory. This is no access by the firmware.
@@ -279,6 +287,40 @@ impl Cpu {
         }
         core.access_for(outside.by, outside.to, &mut outside.bytes.clone(), true);
         core.step += 1;
+    }
+
+    /// Takes the step of a debugger's change to the registers.
+    pub fn change_registers(&mut self, registers: &(Registers, FpRegisters)) {
+        let core = self.core_mut();
+        core.registers.set_all(registers);
+        core.step += 1;
+    }
+
+    /// Puts a breakpoint on each such instruction as it is met, those that were muted too.
+    pub fn find(&mut self, find: Find) {
+        self.core_mut().blocks.find(find);
+    }
+
+    /// Whether [`Self::find`] has a breakpoint at `address`.
+    pub fn has_found(&self, address: Address) -> bool {
+        self.core().blocks.has_found(address)
+    }
+
+    /// Takes away a breakpoint that [`Self::find`] has put, or puts it back.
+    pub fn mute(&mut self, address: Address, muted: bool) {
+        self.core_mut().blocks.mute(address, muted);
+    }
+
+    /// Makes runs stop after each step that touches `catches`.
+    pub fn set_catches(&mut self, catches: &Watches) {
+        let core = self.core_mut();
+        core.tracer.set_catches(&mut core.memory, catches);
+        core.engine.flush_tlb();
+    }
+
+    /// Whether a step has touched one of those since the last call.
+    pub fn take_caught(&mut self) -> bool {
+        std::mem::take(&mut self.core_mut().tracer.has_caught)
     }
 
     /// Makes runs stop after each instruction that may lower the execution priority.

@@ -172,7 +172,9 @@ impl Core {
             Prot::NONE
         } else if !written || !is_open(right::WRITE) && flags & flag::CODE != 0 {
             Prot::READ
-        } else if flags & (flag::TRACE_WRITES | flag::CODE) != 0 || !is_open(right::WRITE) {
+        } else if flags & (flag::TRACE_WRITES | flag::CODE | flag::RESERVED) != 0
+            || !is_open(right::WRITE)
+        {
             Prot::NONE
         } else {
             Prot::READ | Prot::WRITE

@@ -1,4 +1,4 @@
-//! One Cortex-M core with an exact step count. Internal to thumbback.
+//! A Cortex-M core, or several that take turns, with an exact step count. Internal to thumbback.
 //!
 //! [`Cpu::run`] executes up to a step and says why it stopped. Whatever is not memory belongs to
 //! the caller's [`Bus`]. The caller also decides when exceptions are taken, so the recorder, which
@@ -15,6 +15,7 @@ mod core;
 mod disassemble;
 mod engine;
 mod exceptions;
+mod flow;
 mod hooks;
 mod memory;
 mod polling;
@@ -23,13 +24,16 @@ mod run;
 mod stack_limits;
 mod thumb;
 mod transfer;
+mod turns;
 mod watch;
 
 pub use access::Bus;
-pub use blocks::OnBreakpoint;
+pub use blocks::{Find, OnBreakpoint};
 pub use checks::{Alignment, Protection, Traps, right};
 pub use core::{Cpu, Touched};
 pub use disassemble::disassemble;
 pub use engine::EngineError;
+pub use flow::{COMPARISON, Flow, Inputs, Register, S0};
 pub use run::Stop;
+pub use thumb::Ordering;
 pub use watch::{Access, Watches};

@@ -20,6 +20,8 @@ pub(crate) mod flag {
     pub(crate) const TRACE_READS: u8 = 8;
     pub(crate) const TRACE_WRITES: u8 = 16;
     pub(crate) const FLASH: u8 = 32;
+    /// Another core's exclusive monitor is armed for a word in it.
+    pub(crate) const RESERVED: u8 = 64;
 }
 
 /// The code that has been translated from one page.

@@ -209,7 +209,7 @@ impl RegisterFile {
         }
     }
 
-    fn set_fp(&self, fp: &FpRegisters) {
+    pub(crate) fn set_fp(&self, fp: &FpRegisters) {
         if self.has_fpu {
             fp.s.iter()
                 .enumerate()

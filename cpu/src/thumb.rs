@@ -1,8 +1,9 @@
 //! The little that must be known of a Thumb instruction before it runs.
 
-use thumbback_formats::{Address, CoreModel, Span, xpsr};
+use thumbback_formats::{Address, CoreModel, Registers, Span, xpsr};
 
 use crate::memory::Memory;
+use crate::transfer::Transfer;
 
 /// An instruction's halfwords. `second` is zero in a 16-bit one.
 #[derive(Clone, Copy)]
@@ -17,6 +18,21 @@ pub(crate) enum Hint {
     WaitForEvent,
     WaitForInterrupt,
     SendEvent,
+}
+
+/// What an instruction says about the order of accesses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ordering {
+    /// Nothing.
+    Plain,
+    /// Nothing, and it addresses the stack.
+    Stack,
+    /// It is an acquire or a release.
+    Ordered,
+    /// It is an exclusive access.
+    Exclusive,
+    /// It is a DMB or a DSB.
+    Barrier,
 }
 
 #[inline]
@@ -88,6 +104,28 @@ impl Instruction {
     /// An acquire or release access of Armv8-M.
     pub(crate) fn is_ordered_access(self) -> bool {
         self.first & 0xFFE0 == 0xE8C0 && self.second & 0x80 != 0
+    }
+
+    fn base(self) -> Option<usize> {
+        Transfer::decode(self, &Registers::default()).map(|transfer| transfer.base)
+    }
+
+    pub(crate) fn ordering(self) -> Ordering {
+        match self {
+            Self { first: 0xF3BF, second: 0x8F40..0x8F60 } => Ordering::Barrier,
+            _ if self.is_exclusive_access() => Ordering::Exclusive,
+            _ if self.is_ordered_access() => Ordering::Ordered,
+            _ if self.base() == Some(13) => Ordering::Stack,
+            _ => Ordering::Plain,
+        }
+    }
+
+    /// Whether it may matter that an interrupt comes just before it: it accesses more than the
+    /// stack and literals, sleeps, or changes the masks.
+    pub(crate) fn is_sensitive(self) -> bool {
+        self.base().is_some_and(|base| base != 13 && base != 15)
+            || self.hint(false).is_some()
+            || self.may_unmask()
     }
 
     /// SDIV or UDIV.

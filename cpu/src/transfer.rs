@@ -25,7 +25,9 @@ pub(crate) struct Transfer {
     pub(crate) operands: ArrayVec<Operand, 32>,
     /// The base register.
     pub(crate) base: usize,
-    /// Its new value.
+    /// The register that is added to it.
+    pub(crate) index: Option<usize>,
+    /// The new value of the base.
     pub(crate) write_back: Option<u32>,
     /// For a STREX: the register that gets its status.
     pub(crate) status: Option<usize>,
@@ -100,9 +102,7 @@ impl Transfer {
                         bit(second, 8),
                     )
                 } else {
-                    transfer.plus(
-                        operand(registers, field(second, 0, 4) as usize) << field(second, 4, 2),
-                    )
+                    transfer.indexed(registers, field(second, 0, 4) as usize, field(second, 4, 2))
                 }
             }
             _ => return None,
@@ -123,7 +123,11 @@ impl Transfer {
             0x5 => {
                 let kind = field(code, 9, 3) as usize;
                 let transfer = from(base).of([4, 2, 1, 1, 4, 2, 1, 2][kind], target);
-                Self { load: kind >= 3, signed: kind % 4 == 3, ..transfer.plus(registers.r[index]) }
+                Self {
+                    load: kind >= 3,
+                    signed: kind % 4 == 3,
+                    ..transfer.indexed(registers, index, 0)
+                }
             }
             0x6 => from(base).of(4, target).plus(small * 4),
             0x7 => from(base).of(1, target).plus(small),
@@ -149,6 +153,7 @@ impl Transfer {
             address,
             operands,
             base,
+            index: None,
             write_back: None,
             status: None,
         }
@@ -173,8 +178,11 @@ impl Transfer {
         self.address = operand(registers, self.base);
         self.operands.push(Operand::BranchOffset);
         self.size = 1 << field(second, 4, 1);
-        let offset = operand(registers, field(second, 0, 4) as usize).wrapping_mul(self.size);
-        self.plus(offset)
+        self.indexed(registers, field(second, 0, 4) as usize, field(second, 4, 1))
+    }
+
+    fn indexed(self, registers: &Registers, index: usize, shift: u32) -> Self {
+        Self { index: Some(index), ..self.plus(operand(registers, index) << shift) }
     }
 
     fn plus(self, offset: u32) -> Self {

@@ -33,6 +33,13 @@ pub struct Watches {
     pub writes: AddressSet,
 }
 
+impl Watches {
+    #[inline]
+    pub(crate) fn hold(&self, span: Span, write: bool) -> bool {
+        if write { &self.writes } else { &self.reads }.overlaps(span)
+    }
+}
+
 /// The widest access. One that starts in an untraced page goes unseen.
 pub(crate) const WIDEST_ACCESS: u32 = 8;
 
@@ -41,6 +48,10 @@ pub(crate) struct Tracer {
     watches: Watches,
     /// Pages whose words are noted in `words` even though nothing in them is watched.
     surveyed: Watches,
+    /// Accesses that end the run after their step.
+    pub(crate) catches: Watches,
+    pub(crate) has_catches: bool,
+    pub(crate) has_caught: bool,
     pub(crate) log: Vec<Access>,
     /// For reads and for writes: the words that were accessed in each traced page.
     pub(crate) words: [FxHashMap<Address, PageWords>; 2],
@@ -63,8 +74,14 @@ impl Tracer {
         true
     }
 
+    pub(crate) fn set_catches(&mut self, memory: &mut Memory, catches: &Watches) {
+        self.flag_pages(memory, false);
+        (self.catches, self.has_catches) = (catches.clone(), *catches != Watches::default());
+        self.flag_pages(memory, true);
+    }
+
     fn flag_pages(&self, memory: &mut Memory, on: bool) {
-        for Watches { reads, writes } in [&self.watches, &self.surveyed] {
+        for Watches { reads, writes } in [&self.watches, &self.surveyed, &self.catches] {
             for (set, traced) in [(reads, flag::TRACE_READS), (writes, flag::TRACE_WRITES)] {
                 for span in set.spans() {
                     let lead = span.start.min(WIDEST_ACCESS - 1);
@@ -77,7 +94,7 @@ impl Tracer {
 
     #[inline]
     pub(crate) fn is_watched(&self, span: Span, write: bool) -> bool {
-        if write { &self.watches.writes } else { &self.watches.reads }.overlaps(span)
+        self.watches.hold(span, write)
     }
 
     /// Notes an access to a traced page.

@@ -11,9 +11,6 @@ pub(crate) const MAGIC: &[u8; 8] = b"THUMBBAK";
 pub(crate) const VERSION: u32 = 1;
 pub(crate) const PREAMBLE_BYTES: u64 = 12;
 
-/// The most that a chunk may hold, before and after compression.
-pub(crate) const MAX_CHUNK_BYTES: usize = 1 << 30;
-
 /// Four letters. A reader that does not know a kind may skip it if the first is lower-case.
 pub(crate) type Kind = [u8; 4];
 
@@ -29,7 +26,21 @@ pub(crate) const TABLE: Kind = *b"tabl";
 /// The last chunk. Its payload is the table's offset, not compressed, so its size is fixed.
 pub(crate) const TAIL: Kind = *b"tail";
 
-const HEAD_BYTES: usize = 20;
+pub(crate) const KINDS: [Kind; 8] =
+    [HEADER, IMAGE, LOADED, KEY_FRAME, STREAMS, SUMMARY, FACTS, END];
+
+/// The most that a chunk may hold, before and after compression.
+fn max_bytes(kind: Kind) -> usize {
+    match kind {
+        FACTS | TAIL => 1 << 10,
+        HEADER | END => 1 << 20,
+        SUMMARY => 16 << 20,
+        STREAMS => 64 << 20,
+        _ => 300 << 20,
+    }
+}
+
+pub(crate) const HEAD_BYTES: usize = 20;
 pub(crate) const TAIL_BYTES: u64 = HEAD_BYTES as u64 + 8;
 
 /// Whether the file at `path` starts as a recording does.
@@ -46,8 +57,9 @@ pub(crate) fn starts_with(path: &Path, magic: &[u8]) -> bool {
 
 /// The bytes of a chunk whose payload, `stored`, stands for `raw_len` bytes.
 pub(crate) fn frame(kind: Kind, stored: &[u8], raw_len: usize) -> io::Result<Vec<u8>> {
-    if stored.len().max(raw_len) > MAX_CHUNK_BYTES {
-        return Err(io::Error::other(format!("a chunk is over {MAX_CHUNK_BYTES} bytes")));
+    if stored.len().max(raw_len) > max_bytes(kind) {
+        let (name, limit) = (kind.escape_ascii(), max_bytes(kind));
+        return Err(io::Error::other(format!("a {name} chunk is over its limit of {limit} bytes")));
     }
     let mut bytes = Vec::with_capacity(HEAD_BYTES + stored.len());
     bytes.extend(kind);
@@ -57,6 +69,16 @@ pub(crate) fn frame(kind: Kind, stored: &[u8], raw_len: usize) -> io::Result<Vec
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     bytes.extend(stored);
     Ok(bytes)
+}
+
+/// The bytes of a chunk that holds `value`.
+pub(crate) fn pack(
+    kind: Kind,
+    value: &impl bincode::Encode,
+    compressor: &mut zstd::bulk::Compressor,
+) -> io::Result<Vec<u8>> {
+    let raw = crate::codec::encode(value);
+    frame(kind, &compressor.compress(&raw)?, raw.len())
 }
 
 /// A chunk whose head has passed its checksum.
@@ -88,8 +110,8 @@ impl Chunk {
         if crc32fast::hash(&head[..HEAD_BYTES - 4]) != field(4) {
             return Err(chunk.damaged("a chunk's head fails its checksum"));
         }
-        if chunk.stored_len.max(chunk.raw_len) > MAX_CHUNK_BYTES {
-            return Err(chunk.damaged("a chunk is over the limit of 1 GiB"));
+        if chunk.stored_len.max(chunk.raw_len) > max_bytes(chunk.kind) {
+            return Err(chunk.damaged("a chunk is over the limit for its kind"));
         }
         Ok((chunk.end() <= len).then_some(chunk))
     }
@@ -114,6 +136,7 @@ impl Chunk {
     pub(crate) fn decode<T: bincode::Decode<()>>(&self, file: &File) -> Result<T, FormatError> {
         zstd::bulk::decompress(&self.stored(file)?, self.raw_len)
             .ok()
+            .filter(|raw| raw.len() == self.raw_len)
             .and_then(|raw| crate::codec::decode(&raw))
             .ok_or(self.damaged("a chunk cannot be decoded"))
     }

@@ -26,6 +26,8 @@ pub enum CrashKind {
 pub struct Crash {
     /// When it happened.
     pub step: Step,
+    /// The core that it happened on.
+    pub core: u8,
     /// What happened.
     pub kind: CrashKind,
     /// The instruction that the core stood at.

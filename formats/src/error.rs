@@ -20,7 +20,9 @@ pub enum FormatError {
     #[error("the recording was cut off before anything whole was written; record it again")]
     NothingWhole,
     /// A chunk fails its checksum, or makes no sense.
-    #[error("the recording is damaged at byte {offset} ({cause}); copy or record it again")]
+    #[error(
+        "the recording is damaged at byte {offset} ({cause}); copy it again, or see what `thumbback verify` finds"
+    )]
     Damaged {
         /// Where the chunk starts.
         offset: u64,

@@ -2,7 +2,7 @@
 
 use bincode::{Decode, Encode};
 
-use crate::{Address, Fault, MemoryMap, Span, Step};
+use crate::{Address, CoreNumber, Fault, FpRegisters, MemoryMap, Registers, Span, Step};
 
 /// Exception numbers.
 pub mod exception {
@@ -177,6 +177,34 @@ pub enum EventKind {
     Console(Vec<u8>),
     /// The step is an access from outside, which leaves the registers as they are.
     Outside(Box<Outside>),
+    /// The core's turn ends before the step, and that of this core starts.
+    Turn(u8),
+    /// The step starts a core that was held in reset.
+    Start {
+        /// The first word of its vector table.
+        stack: u32,
+        /// The second word of its vector table.
+        handler: u32,
+    },
+    /// The step signals other cores on this channel: 0 for SEV, or else a register's address.
+    Send(u32),
+    /// From the step on, the core has had all that was sent on this channel.
+    Receive(u32),
+    /// The step is a debugger's change to the registers.
+    Registers(Box<(Registers, FpRegisters)>),
+    /// Chaos disturbs the timing before the step.
+    Chaos(Disturbance),
+}
+
+/// A change to the timing of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Disturbance {
+    /// The core stalls until a timer falls due.
+    Stall,
+    /// Interrupts from devices, and input, are late for this many steps.
+    Delay(u16),
+    /// The core's turn ends early.
+    Turn,
 }
 
 /// An event and its time.
@@ -184,6 +212,15 @@ pub enum EventKind {
 pub struct Event {
     /// The step that it belongs to.
     pub step: Step,
+    /// The core whose turn it was.
+    pub core: CoreNumber,
     /// What happened.
     pub kind: EventKind,
+}
+
+impl Event {
+    /// The core whose turn it is after the event.
+    pub fn next_core(&self) -> CoreNumber {
+        if let EventKind::Turn(core) = self.kind { core.into() } else { self.core }
+    }
 }

@@ -3,7 +3,8 @@
 use bincode::{Decode, Encode};
 
 use crate::{
-    Address, FpRegisters, MemoryImage, PAGE_SIZE, Predictor, Registers, SeenWord, Step, codec,
+    Address, CoreNumber, FpRegisters, MemoryImage, MemoryMap, PAGE_SIZE, Predictor, Registers,
+    SYSTEM_REGION, SeenWord, Step, codec,
 };
 
 /// All that a replay needs to start at a step.
@@ -15,8 +16,26 @@ pub struct State {
     pub cores: Vec<(Registers, FpRegisters)>,
     /// All memory.
     pub memory: MemoryImage,
-    /// The device registers as the firmware last saw them.
-    pub predictor: Predictor,
+    /// The device registers as each core last saw them.
+    pub predictors: Vec<Predictor>,
+}
+
+/// The device registers that could be read without side effects.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct Peeked {
+    /// When they were read.
+    pub step: Step,
+    /// The words of each core, in order of address. The first also has those that cores share.
+    pub cores: Vec<Vec<(Address, u32)>>,
+}
+
+impl Peeked {
+    /// The word that holds `address`, as `core` would read it.
+    pub fn word(&self, core: CoreNumber, address: Address) -> Option<u32> {
+        let words = self.cores.get(if SYSTEM_REGION.contains(address) { core } else { 0 })?;
+        let index = words.binary_search_by_key(&(address & !3), |&(address, _)| address).ok()?;
+        Some(words[index].1)
+    }
 }
 
 /// The hash that a replay must arrive at.
@@ -63,11 +82,12 @@ impl MemoryChanges {
         self.pages.len()
     }
 
-    /// Gives `None` if the parts do not fit together.
-    pub(crate) fn apply(&self, image: &mut MemoryImage) -> Option<()> {
+    /// Gives `None` if the parts do not fit together, or a page is not in `map`.
+    pub(crate) fn apply(&self, image: &mut MemoryImage, map: &MemoryMap) -> Option<()> {
         let mut masks = self.masks.chunks_exact(MASK_BYTES);
         let mut words = self.words.as_chunks::<4>().0.iter();
         for &address in &self.pages {
+            map.home(address).filter(|&home| home == address)?;
             let mut page = *image.page(address);
             let eights = page.as_chunks_mut::<4>().0.chunks_mut(8);
             for (&bits, eight) in masks.next()?.iter().zip(eights) {
@@ -89,9 +109,9 @@ pub(crate) struct KeyFrame {
     step: Step,
     cores: Vec<(Registers, FpRegisters)>,
     hash: u64,
-    seen: Vec<(Address, SeenWord)>,
-    /// In a snapshot: the device registers that can be read without side effects.
-    pub(crate) peeked: Vec<(Address, u32)>,
+    seen: Vec<Vec<(Address, SeenWord)>>,
+    /// Empty, unless it is a snapshot.
+    pub(crate) peeked: Peeked,
     pub(crate) memory: MemoryChanges,
 }
 
@@ -101,18 +121,22 @@ impl KeyFrame {
             step: new.step,
             cores: new.cores.clone(),
             hash: new.hash(),
-            seen: new.predictor.words_since(old.step),
-            peeked: Vec::new(),
+            seen: new.predictors.iter().map(|words| words.words_since(old.step)).collect(),
+            peeked: Peeked::default(),
             memory: MemoryChanges::between(&old.memory, &new.memory),
         }
     }
 
     /// Gives `None` unless the result is the state that was stored.
-    pub(crate) fn apply(self, state: &mut State) -> Option<()> {
+    pub(crate) fn apply(self, state: &mut State, map: &MemoryMap) -> Option<()> {
+        if self.seen.len() != self.cores.len() || self.cores.len() > crate::MAX_CORES {
+            return None;
+        }
         state.step = self.step;
         state.cores = self.cores;
-        state.predictor.extend(&self.seen);
-        self.memory.apply(&mut state.memory)?;
+        state.predictors.resize_with(self.seen.len(), Predictor::default);
+        state.predictors.iter_mut().zip(&self.seen).try_for_each(|(own, seen)| own.extend(seen))?;
+        self.memory.apply(&mut state.memory, map)?;
         (state.hash() == self.hash).then_some(())
     }
 }

@@ -32,27 +32,38 @@ pub use amount::Amount;
 pub use chunk::is_recording;
 pub use end::{Code, Crash, CrashKind, End, EndReason};
 pub use error::FormatError;
-pub use event::{Actor, Entry, Event, EventKind, Outside, SemihostingCall, Stacking, exception};
+pub use event::{
+    Actor, Disturbance, Entry, Event, EventKind, Outside, SemihostingCall, Stacking, exception,
+};
 pub use exact_index::{ExactIndex, PageWords, SegmentWords};
 pub use fault::{Fault, FaultCause};
 pub use firmware::{Firmware, FirmwareFile};
 pub use header::{Clock, CoreModel, Header};
-pub use key_frame::{State, state_hash};
+pub use key_frame::{Peeked, State, state_hash};
 pub use memory_image::{MemoryImage, PAGE_SIZE, Page};
 pub use memory_map::{MemoryMap, Region, RegionKind};
 pub use predictor::{Predictor, SeenWord};
 pub use read::{Reader, Sizes};
 pub use reads::{ReadCursor, ReadEncoder, ReadStreams};
 pub use registers::{FpRegisters, Registers, control, xpsr};
-pub use segment::{CoreStreams, Segment, Summary};
+pub use segment::{MAX_SEGMENT_STEPS, Segment, Summary};
 pub use table::{SegmentEntry, SegmentFacts};
-pub use write::{BackgroundWriter, Writer};
+pub use write::{BackgroundWriter, MIN_RING_BYTES, Output, Piece, Writer};
 
 /// A time: the number of steps since the first reset.
 pub type Step = u64;
 
 /// An address as the core sees it.
 pub type Address = u32;
+
+/// The position of a core on its board.
+pub type CoreNumber = usize;
+
+/// The most cores on a board.
+pub const MAX_CORES: usize = 8;
+
+/// The addresses at which each core has registers of its own: the private peripheral bus.
+pub const SYSTEM_REGION: Span = Span::new(0xE000_0000, 0x10_0000);
 
 /// The position of a segment in its recording.
 pub type SegmentNumber = usize;

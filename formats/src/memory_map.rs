@@ -5,7 +5,7 @@ use bincode::{Decode, Encode};
 use crate::{Address, AddressSet, PAGE_SIZE, Span};
 
 /// The most memory that a board may have, aliases aside.
-const MAX_MEMORY_BYTES: u64 = 512 << 20;
+const MAX_MEMORY_BYTES: u64 = 256 << 20;
 const MAX_REGIONS: usize = 64;
 
 /// What a region of the address space is.

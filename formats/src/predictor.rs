@@ -6,7 +6,7 @@
 use bincode::{Decode, Encode};
 use rustc_hash::FxHashMap;
 
-use crate::{Address, AddressSet, MemoryMap, Outside, Span, Step};
+use crate::{Address, AddressSet, CoreNumber, MemoryMap, Outside, SYSTEM_REGION, Span, Step};
 
 /// The size of the cache, in words. A large chip has a few thousand registers; only a stray
 /// pointer fills it, and the words that no longer fit are predicted as zero.
@@ -19,6 +19,8 @@ pub struct SeenWord {
     pub value: u32,
     /// The bits that have been seen.
     pub known: u32,
+    /// The bits of the last access.
+    pub latest: u32,
     /// The step of the last access.
     pub step: Step,
 }
@@ -48,7 +50,7 @@ impl Predictor {
         };
         let value = actual((word.value & lanes) >> shift)?;
         let merged = word.value & !lanes | (value << shift) & lanes;
-        *word = SeenWord { value: merged, known: word.known | lanes, step };
+        *word = SeenWord { value: merged, known: word.known | lanes, latest: lanes, step };
         Some(value)
     }
 
@@ -70,6 +72,24 @@ impl Predictor {
         self.words.get(&(address & !3)).copied()
     }
 
+    /// What `core` would last have seen there: its own registers, or what any core saw last.
+    pub fn seen_by(all: &[Self], core: CoreNumber, address: Address) -> Option<SeenWord> {
+        if SYSTEM_REGION.contains(address) {
+            return all.get(core)?.seen(address);
+        }
+        let mut seen: Vec<_> = all.iter().filter_map(|own| own.seen(address)).collect();
+        seen.sort_unstable_by_key(|word| word.step);
+        // A core's bytes may be older than its last access, so only bytes that agree are known.
+        seen.into_iter().reduce(|old, new| {
+            let agreed = !(old.known & new.known & (old.value ^ new.value)) | new.latest;
+            let known = (old.known | new.known).to_le_bytes();
+            let bytes =
+                std::array::from_fn(|i| if agreed.to_le_bytes()[i] == 0xFF { known[i] } else { 0 });
+            let known = u32::from_le_bytes(bytes);
+            SeenWord { value: (new.value | old.value & !new.known) & known, known, ..new }
+        })
+    }
+
     /// Every register that may have been touched at or after `step`.
     pub fn touched_since(&self, step: Step) -> AddressSet {
         if self.words.len() == CAPACITY {
@@ -85,7 +105,9 @@ impl Predictor {
         words
     }
 
-    pub(crate) fn extend(&mut self, words: &[(Address, SeenWord)]) {
-        self.words.extend(words.iter().copied());
+    /// Gives `None` if they do not fit.
+    pub(crate) fn extend(&mut self, words: &[(Address, SeenWord)]) -> Option<()> {
+        self.words.extend(words.iter().copied().take(CAPACITY + 1));
+        (self.words.len() <= CAPACITY).then_some(())
     }
 }

@@ -43,6 +43,20 @@ impl ReadStreams {
     pub fn stored(&self) -> u64 {
         self.values.len() as u64
     }
+
+    /// The reads between two positions that a replay has reached, or from one to the end.
+    pub fn between(&self, from: ReadCursor, to: Option<ReadCursor>) -> Self {
+        let hits = self.counts.last().copied().unwrap_or(0);
+        let to = to.unwrap_or(ReadCursor { misses: self.values.len(), hits });
+        let mut counts = self.counts[from.misses..to.misses].to_vec();
+        counts.push(to.hits);
+        counts[0] -= from.hits;
+        Self { counts, values: self.values[from.misses..to.misses].to_vec() }
+    }
+
+    pub(crate) fn is_valid(&self) -> bool {
+        self.counts.len() == self.values.len() + 1
+    }
 }
 
 /// Builds [`ReadStreams`].
@@ -65,6 +79,12 @@ impl ReadEncoder {
             }
             Some(value)
         });
+    }
+
+    /// The number of reads whose value is stored.
+    #[inline]
+    pub fn stored(&self) -> u64 {
+        self.streams.stored()
     }
 
     /// Flushes the hit count and gives the streams.

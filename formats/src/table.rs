@@ -30,19 +30,19 @@ pub struct SegmentFacts {
 }
 
 impl SegmentFacts {
-    pub(crate) fn of(segment: &Segment, snapshot: bool, slept_before: u64) -> Self {
-        let Segment { first, last, last_hash, .. } = *segment;
-        let mut facts = Self { first, last, last_hash, snapshot, slept_before, ..Self::default() };
-        for streams in &segment.cores {
-            facts.predicted_reads += streams.reads.predicted();
-            facts.stored_reads += streams.reads.stored();
-            facts.events += streams.events.len() as u64;
-            for event in &streams.events {
-                match event.kind {
-                    EventKind::Sleep(cycles) => facts.slept += cycles,
-                    EventKind::Fault(_) => facts.faults += 1,
-                    _ => {}
-                }
+    pub(crate) fn of(segment: &Segment) -> Self {
+        let Segment { first, last, last_hash, slept_before, .. } = *segment;
+        let mut facts = Self { first, last, last_hash, slept_before, ..Self::default() };
+        facts.events = segment.events.len() as u64;
+        for reads in &segment.reads {
+            facts.predicted_reads = facts.predicted_reads.saturating_add(reads.predicted());
+            facts.stored_reads += reads.stored();
+        }
+        for event in &segment.events {
+            match event.kind {
+                EventKind::Sleep(cycles) => facts.slept = facts.slept.saturating_add(cycles),
+                EventKind::Fault(_) => facts.faults += 1,
+                _ => {}
             }
         }
         facts
@@ -63,6 +63,31 @@ pub struct SegmentEntry {
     pub(crate) streams: u64,
     pub(crate) summary: u64,
     pub(crate) facts_chunk: u64,
+}
+
+impl SegmentEntry {
+    /// Stands for the steps from the end of `before` to `last`, of which damage has left nothing.
+    pub(crate) fn lost(before: Option<&Self>, last: Step) -> Self {
+        let (first, slept_before, offset) = before.map_or((0, 0, 0), |before| {
+            (before.facts.last, before.facts.slept_after(), before.facts_chunk)
+        });
+        // It claims to hold something of everything, so that no search passes over it.
+        let facts = SegmentFacts {
+            first,
+            last,
+            slept_before,
+            events: 1,
+            faults: 1,
+            slept: 1,
+            ..Default::default()
+        };
+        Self { facts, key_frame: offset, streams: offset, summary: offset, facts_chunk: offset }
+    }
+
+    /// Whether damage has left nothing of it.
+    pub fn is_lost(&self) -> bool {
+        self.key_frame == self.facts_chunk
+    }
 }
 
 /// Where every chunk lies.

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroUsize;
 
-use thumbback_formats::{FpRegisters, Registers};
+use thumbback_formats::{FpRegisters, Registers, xpsr};
 
 const CORE_NAMES: [&str; 17] = [
     "r0", "r1", "r2", "r3", "r4", "r5", "r6", "r7", "r8", "r9", "r10", "r11", "r12", "sp", "lr",
@@ -45,6 +45,36 @@ impl RegisterWords {
             words.extend(fp.s.into_iter().chain([fp.fpscr]));
         }
         Self(words)
+    }
+
+    /// `old` with these values. SP is another name for one of the two stack pointers.
+    pub(crate) fn over(&self, old: &(Registers, FpRegisters)) -> Option<(Registers, FpRegisters)> {
+        let (&[r @ .., sp, lr, pc, xpsr, msp, psp, primask, basepri, faultmask, control], rest) =
+            self.0.split_first_chunk::<FIRST_DOUBLE>()?;
+        let xpsr =
+            xpsr & (xpsr::NZCVQ | xpsr::THUMB | xpsr::IT | xpsr::GE | xpsr::EXCEPTION & 0xFF);
+        let (primask, basepri, faultmask, control) =
+            (primask & 1, basepri & 0xFF, faultmask & 1, control & (7 | old.0.control));
+        let mut core = Registers {
+            r,
+            lr,
+            pc: pc & !1,
+            xpsr,
+            msp: msp & !3,
+            psp: psp & !3,
+            primask,
+            basepri,
+            faultmask,
+            control,
+            ..old.0
+        };
+        if sp != old.0.sp() {
+            core.set(13, sp & !3);
+        }
+        let fp = rest
+            .split_first_chunk()
+            .and_then(|(&s, rest)| Some(FpRegisters { s, fpscr: *rest.first()? }));
+        Some((core, fp.unwrap_or(old.1)))
     }
 }
 

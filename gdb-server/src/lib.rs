@@ -13,10 +13,10 @@ mod wire;
 use std::io;
 use std::net::TcpListener;
 use std::os::fd::AsFd;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use thumbback_formats::Step;
-use thumbback_replayer::internal::Run;
+use thumbback_replayer::internal::{Future, Run};
 
 use crate::target::Replayed;
 use crate::wire::Wire;
@@ -36,6 +36,26 @@ pub struct Server {
     pub start: Step,
     /// Told of what a client cannot be told.
     pub report: fn(&str),
+    /// Where more of the recording comes from.
+    pub future: Future,
+    /// Where the client stands that moved last.
+    pub leader: Leader,
+}
+
+/// A client that has never moved shows the time of the one that has, as an editor's live view expects.
+#[derive(Clone, Default)]
+pub struct Leader(Arc<Mutex<Weak<Mutex<Step>>>>);
+
+impl Leader {
+    fn time(&self) -> Option<Step> {
+        let position = self.0.lock().unwrap_or_else(PoisonError::into_inner).upgrade()?;
+        position.lock().ok().map(|time| *time)
+    }
+
+    fn set(&self, position: &Arc<Mutex<Step>>, time: Step) {
+        *position.lock().unwrap_or_else(PoisonError::into_inner) = time;
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Arc::downgrade(position);
+    }
 }
 
 impl Server {

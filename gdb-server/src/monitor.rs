@@ -58,6 +58,20 @@ enum Command {
         #[command(flatten)]
         range: Range,
     },
+    /// Follow a value back to where it came from, or without WHERE say why the run crashed
+    Why {
+        #[arg(value_name = "WHERE")]
+        place: Option<String>,
+        #[arg(default_value = "now")]
+        time: String,
+    },
+    /// Reset the chip of a live run, or go to the start of a recording
+    Reset {
+        /// Ignored: the core is always halted after it
+        mode: Option<String>,
+    },
+    /// Do nothing: the core is halted whenever a command is taken
+    Halt,
     /// Name a time for goto, or list the bookmarks
     Bookmark {
         name: Option<String>,
@@ -106,15 +120,33 @@ impl Replayed {
     }
 
     fn monitor(&mut self, command: Command, print: &mut dyn FnMut(&dyn Display)) -> Outcome {
+        self.debugger.catch_up()?;
+        self.follow_leader()?;
         let run = self.debugger.cursor.run().clone();
         match command {
             Command::When => {
                 let now = self.debugger.cursor.now();
                 let time = seconds(run.header().clock.nanoseconds(run.cycle_of(now)?));
                 print(&format!("step {now} of {}, at {time} of firmware time", run.last()));
+                if self.debugger.is_in_copy() {
+                    print(
+                        &"this is a throwaway copy of that step, with changes; a jump or a step back drops it",
+                    );
+                }
             }
+            Command::Why { place: Some(place), time } => {
+                let time = self.time(&time)?;
+                print(&self.debugger.cursor.ask_why(&place, None, time)?);
+            }
+            Command::Why { place: None, .. } => {
+                let crash = self.debugger.crash()?;
+                print(&self.debugger.cursor.ask_why_it_crashed(crash.as_ref())?);
+            }
+            Command::Reset { .. } => self.debugger.reset().map(|()| self.note_jump())?,
+            Command::Halt => {}
             Command::Goto { time } => {
                 self.debugger.jump(self.time(&time)?)?;
+                self.note_jump();
                 self.monitor(Command::When, print)?;
             }
             Command::Mem { place, time, len } => {
@@ -131,6 +163,7 @@ impl Replayed {
                     to,
                     last: Some(range.last.saturating_add(1)),
                 };
+                run.note_on_start(from).iter().for_each(|note| print(note));
                 print_last(self.debugger.cursor.ask_history(&question)?, range.last, print)?;
             }
             Command::Events { kind, range } => {

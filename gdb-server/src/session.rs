@@ -2,9 +2,9 @@
 
 use gdbstub::common::Signal;
 use gdbstub::stub::state_machine::GdbStubStateMachine as State;
-use gdbstub::stub::{GdbStubBuilder, MultiThreadStopReason};
+use gdbstub::stub::{DisconnectReason, GdbStubBuilder, MultiThreadStopReason};
 
-use crate::target::{CORE, Replayed};
+use crate::target::Replayed;
 use crate::wire::Wire;
 
 /// Large enough that GDB fetches the image in few packets.
@@ -17,6 +17,7 @@ pub(crate) fn run(wire: Wire, target: &mut Replayed) -> Result<(), String> {
         .map_err(|error| error.to_string())?;
     let mut state = stub.run_state_machine(target);
     loop {
+        target.report_notices();
         state = match state.map_err(|error| error.to_string())? {
             State::Idle(mut stub) => match stub.borrow_conn().read() {
                 Some(byte) => stub.incoming_data(target, byte),
@@ -32,11 +33,17 @@ pub(crate) fn run(wire: Wire, target: &mut Replayed) -> Result<(), String> {
             }
             // It came between two steps of a `next`, and ends the following one.
             State::CtrlCInterrupt(stub) => {
-                let reason =
-                    MultiThreadStopReason::SignalWithThread { tid: CORE, signal: Signal::SIGINT };
+                let reason = MultiThreadStopReason::SignalWithThread {
+                    tid: target.threads.last_stopped,
+                    signal: Signal::SIGINT,
+                };
                 stub.interrupt_handled(target, Some(reason))
             }
-            State::Disconnected(_) => return Ok(()),
+            State::Disconnected(stub) => {
+                let is_killed = stub.get_reason() == DisconnectReason::Kill;
+                target.debugger.live().filter(|_| is_killed).iter().for_each(|live| live.kill());
+                return Ok(());
+            }
         };
     }
 }

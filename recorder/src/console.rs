@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, BufWriter, Read, Write};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use crossbeam::channel::{Receiver, RecvTimeoutError, bounded};
@@ -17,10 +18,16 @@ pub enum Input {
     Bytes(Vec<u8>),
     /// A file or pipe. It is not read until the firmware asks.
     Stream(Box<dyn Read + Send>),
+    /// All that a stream held, for one of many runs. It is not asked for until the firmware asks.
+    Shared(SharedInput),
 }
+
+/// The bytes of a stream, which are read once.
+pub type SharedInput = Arc<LazyLock<Vec<u8>>>;
 
 enum Source {
     Unopened(Box<dyn Read + Send>),
+    Shared(SharedInput),
     Open(Receiver<Vec<u8>>),
     Closed,
 }
@@ -39,6 +46,8 @@ pub struct Console {
     starved: bool,
     /// Whether UARTs must wait, since the firmware has not dealt with what it has.
     pub(crate) is_held: bool,
+    /// Whether chaos makes them wait.
+    pub(crate) is_delayed: bool,
     /// Whether a UART has asked for input.
     pub(crate) is_listened_to: bool,
     /// The byte of input that the firmware has just read from a UART.
@@ -73,6 +82,7 @@ impl Console {
     pub fn new(input: Input, output: Box<dyn Write + Send>) -> Self {
         let (source, unread) = match input {
             Input::Bytes(bytes) => (Source::Closed, bytes.into()),
+            Input::Shared(bytes) => (Source::Shared(bytes), VecDeque::new()),
             Input::Stream(reader) => (Source::Unopened(reader), VecDeque::new()),
         };
         Self {
@@ -80,6 +90,7 @@ impl Console {
             unread,
             starved: false,
             is_held: false,
+            is_delayed: false,
             is_listened_to: false,
             just_read: None,
             output: BufWriter::new(output),
@@ -101,6 +112,14 @@ impl Console {
         }
         let receiver = match std::mem::replace(&mut self.source, Source::Closed) {
             Source::Unopened(reader) => read_in_background(reader),
+            // As from a pipe, so that its end is found at the same step.
+            Source::Shared(bytes) => {
+                let (sender, receiver) = bounded(1);
+                let _ = Some(bytes.to_vec())
+                    .filter(|bytes| !bytes.is_empty())
+                    .map(|bytes| sender.send(bytes));
+                receiver
+            }
             Source::Open(receiver) => receiver,
             Source::Closed => return true,
         };
@@ -121,13 +140,13 @@ impl Console {
 
     pub(crate) fn take_for_uart(&mut self) -> Option<u8> {
         self.is_listened_to = true;
-        if self.is_held { None } else { self.take() }
+        if self.is_held || self.is_delayed { None } else { self.take() }
     }
 
     /// Whether a UART has no cause to ask again.
     #[inline]
     pub(crate) fn is_waiting(&self) -> bool {
-        self.starved || self.is_held || self.is_exhausted()
+        self.starved || self.is_held || self.is_delayed || self.is_exhausted()
     }
 
     /// Whether all input has been taken.

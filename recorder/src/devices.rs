@@ -4,8 +4,7 @@ use thumbback_formats::{Address, Span};
 
 use crate::Cycle;
 use crate::board::{Board, Placed};
-use crate::peripherals::{Io, Peripheral, Signal, Write};
-use crate::system::Nvic;
+use crate::peripherals::{Io, Line, Peripheral, Signal, Write};
 
 pub(crate) struct Device {
     pub(crate) placed: Placed,
@@ -106,18 +105,17 @@ impl Devices {
         &mut self,
         index: usize,
         io: &mut Io,
-        nvic: &mut Nvic,
         work: impl FnOnce(&mut dyn Peripheral, &mut Io) -> T,
     ) -> T {
         self.all[index].model.advance(io);
         let result = work(&mut *self.all[index].model, io);
-        self.refresh(index, nvic);
+        self.refresh(index, io);
         result
     }
 
-    pub(crate) fn tell(&mut self, signal: &Signal, io: &mut Io, nvic: &mut Nvic) {
+    pub(crate) fn tell(&mut self, signal: &Signal, io: &mut Io) {
         for position in 0..self.listeners.len() {
-            self.visit(self.listeners[position], io, nvic, |model, io| model.hear(signal, io));
+            self.visit(self.listeners[position], io, |model, io| model.hear(signal, io));
         }
     }
 
@@ -128,7 +126,6 @@ impl Devices {
         address: Address,
         write: Option<Write>,
         io: &mut Io,
-        nvic: &mut Nvic,
     ) -> Option<u32> {
         if !self.recent.span.contains(address) {
             self.recent = self.route(address)?;
@@ -147,21 +144,21 @@ impl Devices {
                 device.model.read(offset, io)
             }
         };
-        self.refresh(self.recent.device, nvic);
+        self.refresh(self.recent.device, io);
         Some(value)
     }
 
     /// Lets the devices catch up whose event is due, or `all` of them.
-    pub(crate) fn advance(&mut self, all: bool, io: &mut Io, nvic: &mut Nvic) {
+    pub(crate) fn advance(&mut self, all: bool, io: &mut Io) {
         for index in 0..self.all.len() {
             if all || self.all[index].next_event.is_some_and(|due| due <= io.now) {
-                self.visit(index, io, nvic, |_, _| ());
+                self.visit(index, io, |_, _| ());
             }
         }
     }
 
     #[inline]
-    fn refresh(&mut self, index: usize, nvic: &mut Nvic) {
+    fn refresh(&mut self, index: usize, io: &mut Io) {
         let device = &mut self.all[index];
         let (outputs, next_event) = (device.model.outputs(), device.model.next_event());
         let changed = std::mem::replace(&mut device.outputs, outputs) ^ outputs;
@@ -171,7 +168,9 @@ impl Devices {
         if changed != 0 {
             for (output, &number) in self.all[index].placed.exceptions.iter().enumerate() {
                 if changed >> output & 1 != 0 {
-                    nvic.drive(number, outputs >> output & 1 != 0);
+                    let (high, core) =
+                        (outputs >> output & 1 != 0, self.all[index].model.core_of(output));
+                    io.links.lines.push(Line { number, high, core });
                 }
             }
         }

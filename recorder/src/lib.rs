@@ -26,9 +26,12 @@ mod ticker;
 mod world;
 
 pub use board::Board;
-pub use console::{Console, Input};
+pub use console::{Console, Input, SharedInput};
 pub use error::InputError;
-pub use machine::{GRACE_STEPS, Machine, Observer, Options, Outcome, RealTime, Stuck};
+pub use machine::{
+    Chaos, DEFAULT_TURN, Disturbed, GRACE_STEPS, Machine, Observer, Options, Outcome, Pause,
+    RealTime, Stops, Stuck, Waiting,
+};
 pub use setup::{Setup, Sources};
 pub use text::parse_size;
 

@@ -168,12 +168,20 @@ impl Images {
             .filter(|placed| placed.entry.console)
             .map(|placed| placed.span)
             .collect();
-        let mut words = self
-            .pieces()
-            .flat_map(|piece| piece.bytes.as_chunks().0)
-            .map(|&word| u32::from_le_bytes(word));
         board.memory.homes().any(|span| span.end() == self.stack().into())
-            && words.any(|word| consoles.overlaps(Span::new(word, 1)))
+            && self.hold_address_in(&consoles)
+    }
+
+    /// Whether they seem to start the other cores of `board`.
+    fn start_cores_of(&self, board: &Board) -> bool {
+        let controls =
+            board.peripherals.iter().filter(|placed| placed.kind.name == "sse-system-control");
+        self.hold_address_in(&controls.map(|placed| placed.span).collect())
+    }
+
+    fn hold_address_in(&self, set: &AddressSet) -> bool {
+        let mut words = self.pieces().flat_map(|piece| piece.bytes.as_chunks().0);
+        words.any(|&word| set.overlaps(Span::new(u32::from_le_bytes(word), 1)))
     }
 }
 
@@ -267,7 +275,9 @@ impl Setup {
                 board.core != core
             })
         };
-        boards.sort_by_cached_key(|board| (is_second_choice(board), !images.suit(board)));
+        boards.sort_by_cached_key(|board| {
+            (is_second_choice(board), !images.start_cores_of(board), !images.suit(board))
+        });
         let mut attempts = boards.into_iter().map(|board| Self::fit(images, board));
         let none = || {
             Err(InputError::new(

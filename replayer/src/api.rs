@@ -77,6 +77,8 @@ pub struct Access {
     pub old: Option<u32>,
     /// The value read or written.
     pub value: u32,
+    /// The core whose turn it was.
+    pub core: usize,
 }
 
 /// Which accesses a history lists.
@@ -98,6 +100,11 @@ impl Recording {
     /// The times that the recording holds.
     pub fn times(&self) -> RangeInclusive<u64> {
         self.0.first()..=self.0.last()
+    }
+
+    /// The number of cores on the board.
+    pub fn cores(&self) -> usize {
+        self.0.header().cores.len()
     }
 
     /// A timeline at the start.
@@ -132,12 +139,13 @@ impl Recording {
         times: Range<u64>,
         direction: Direction,
     ) -> impl Iterator<Item = Result<Access>> + use<> {
-        let span = Span::new(place.address, place.len);
+        let (span, run) = (Span::new(place.address, place.len), self.0.clone());
         Accesses::new(self.0.clone(), span, accessed == Accessed::ReadsAndWrites, times, direction)
-            .map(|access| {
+            .map(move |access| {
                 let thumbback_cpu::Access { step, pc, span, write, old, value, .. } = access?;
                 Ok(Access {
                     time: step,
+                    core: run.core_at(step)?,
                     pc,
                     place: Place { address: span.start, len: span.len },
                     is_write: write,
@@ -186,9 +194,19 @@ impl Timeline {
         self.0.memory_at(Span::new(place.address, place.len), self.now())
     }
 
-    /// The registers now.
+    /// The core that takes the next step.
+    pub fn core(&self) -> Result<usize, Error> {
+        self.0.run().core_at(self.now())
+    }
+
+    /// The registers now, of the core that takes the next step.
     pub fn registers(&mut self) -> Result<Registers, Error> {
-        let (core, fp) = self.0.registers_at(self.now())?;
+        self.registers_of(self.core()?)
+    }
+
+    /// The registers of a core now.
+    pub fn registers_of(&mut self, core: usize) -> Result<Registers, Error> {
+        let (core, fp) = self.0.registers_of(core, self.now())?;
         let thumbback_formats::Registers {
             r,
             lr,

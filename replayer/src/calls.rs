@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use thumbback_cpu::{Cpu, OnBreakpoint};
-use thumbback_formats::{Address, Registers, Span, Step};
+use thumbback_formats::{Address, CoreNumber, Registers, Span, Step};
 use thumbback_symbols::{Function, Part, Slot};
 
 use crate::error::Result;
@@ -35,6 +35,10 @@ pub struct Call {
     pub entry: usize,
     /// The instruction that made the call, or else the exception that it handles.
     pub caller: Result<Address, u16>,
+    /// The core that makes it.
+    pub core: CoreNumber,
+    /// The task that makes it.
+    pub task: Option<String>,
     /// The arguments.
     pub arguments: Box<[Value]>,
     /// The time after its last instruction, if it returns.
@@ -50,7 +54,7 @@ pub struct Call {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Exit {
     Return { address: Address, sp: Address },
-    Exception(u16),
+    Exception(CoreNumber, u16),
 }
 
 /// An iterator over calls, in order of entry. It holds those since the oldest that is still open.
@@ -121,7 +125,9 @@ impl Calls {
         }
         match self.replay.advance(&run, run.last())? {
             Progress::Ran => {}
-            Progress::Returned { exception, .. } => self.close(Exit::Exception(exception), true)?,
+            Progress::Returned { exception, .. } => {
+                self.close(Exit::Exception(self.replay.cpu.running(), exception), true)?
+            }
             Progress::Breakpoint => {
                 self.check_return()?;
                 self.check_call()?;
@@ -187,8 +193,12 @@ impl Calls {
             .remove(&(pc, sp))
             .unwrap_or_else(|| self.replay.cpu.last_instruction());
         let address = registers.lr & !1;
+        // Where the replay began after the call, the link register still leads to it.
+        let is_call = |size| self.replay.cpu.call_size(address.wrapping_sub(size)) == Some(size);
+        let from = from
+            .or_else(|| [4, 2].into_iter().find(|&size| is_call(size)).map(|size| address - size));
         let exit = if address >= LOWEST_EXC_RETURN {
-            Exit::Exception(registers.exception())
+            Exit::Exception(self.replay.cpu.running(), registers.exception())
         } else {
             Exit::Return { address, sp }
         };
@@ -203,6 +213,7 @@ impl Calls {
         if from.is_none() {
             self.close(exit, false)?;
         }
+        let task = self.run.running_task(&mut self.replay.cpu);
         let signature = &self.function.entries[entry].1;
         let arguments = signature
             .arguments
@@ -211,6 +222,8 @@ impl Calls {
         let call = Call {
             time,
             entry,
+            core: self.replay.cpu.running(),
+            task,
             caller: from.ok_or(registers.exception()),
             arguments: arguments.collect::<Result<_>>()?,
             return_time: None,

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use thumbback_formats::{FpRegisters, MemoryImage, Registers, Step};
+use thumbback_formats::{CoreNumber, FpRegisters, MemoryImage, Registers, Step};
 
 use crate::cache::Cache;
 use crate::error::Result;
@@ -23,6 +23,8 @@ const FOCUS_CHECKPOINTS: u64 = 1024;
 pub struct Cursor {
     pub(crate) run: Arc<Run>,
     now: Step,
+    /// The core whose system registers are shown, if not the one whose turn it is.
+    pub core: Option<CoreNumber>,
     /// It is made on first use, and may lag behind `now`.
     replay: Option<Replay>,
     checkpoints: Cache<Step, Checkpoint>,
@@ -35,6 +37,7 @@ impl Cursor {
         Self {
             now: run.first(),
             run,
+            core: None,
             replay: None,
             checkpoints: Cache::new(CHECKPOINT_BYTES),
             focus: Cache::new(0),
@@ -57,10 +60,29 @@ impl Cursor {
         Ok(())
     }
 
-    /// The registers at `time`.
+    /// Takes in what has been written since the recording was opened. Gives `true` if anything has.
+    pub fn follow(&mut self) -> Result<bool> {
+        let Some(run) = self.run.grown()? else { return Ok(false) };
+        if !Arc::ptr_eq(&run.shared, &self.run.shared) {
+            *self = Self { now: self.now.max(run.first()), ..Self::new(run.clone()) };
+        }
+        self.run = run;
+        Ok(true)
+    }
+
+    /// The registers at `time` of the core that takes that step.
     pub fn registers_at(&mut self, time: Step) -> Result<(Registers, FpRegisters)> {
-        let cpu = &mut self.replay_at(time)?.cpu;
-        Ok((*cpu.registers(), cpu.fp_registers()))
+        self.registers_of(self.run.core_at(self.run.check_time(time)?)?, time)
+    }
+
+    /// The registers of a core at `time`.
+    pub fn registers_of(
+        &mut self,
+        core: CoreNumber,
+        time: Step,
+    ) -> Result<(Registers, FpRegisters)> {
+        let core = self.run.check_core(core)?;
+        Ok(self.replay_at(time)?.cpu.all_registers()[core])
     }
 
     /// The emulator, if it happens to be at `time`.
@@ -72,7 +94,7 @@ impl Cursor {
     pub(crate) fn replay_at(&mut self, time: Step) -> Result<&mut Replay> {
         let run = &*self.run;
         run.check_time(time)?;
-        let replay = match self.replay.take().or_else(|| lock(&run.spare).pop()) {
+        let replay = match self.replay.take().or_else(|| lock(&run.shared.spare).pop()) {
             Some(replay) => self.replay.insert(replay),
             None => self.replay.insert(Replay::new(run)?),
         };

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use thumbback_formats::{CrashKind, EndReason, Event, EventKind, Step};
+use thumbback_formats::{CoreNumber, Crash, CrashKind, EndReason, Event, EventKind, Step};
 
 use crate::error::Result;
 use crate::run::Run;
@@ -19,15 +19,59 @@ impl Run {
                 Ok(segment) => (segment, None),
                 Err(error) => (Default::default(), Some(Err(error))),
             };
-            let position = |step| {
-                segment
-                    .cores
-                    .first()
-                    .map_or(0, |core| core.events.partition_point(|event| event.step < step))
-            };
+            let position = |step| segment.events.partition_point(|event| event.step < step);
             let events = position(from)..position(to.saturating_add(1));
-            events.map(move |index| Ok(segment.cores[0].events[index].clone())).chain(error)
+            events.map(move |index| Ok(segment.events[index].clone())).chain(error)
         })
+    }
+
+    /// The core that takes `step`.
+    pub fn core_at(&self, step: Step) -> Result<CoreNumber> {
+        if self.header().cores.len() == 1 {
+            return Ok(0);
+        }
+        Ok(self.segment(self.reader().segment_at(step))?.core_at(step))
+    }
+
+    /// The nearest time from `time` on, or back, whose next step that way is taken by `core`.
+    pub(crate) fn nearest_turn(
+        &self,
+        core: CoreNumber,
+        time: Step,
+        direction: Direction,
+    ) -> Result<Option<Step>> {
+        let forward = direction == Direction::Forward;
+        let mut numbers = if forward {
+            self.segments_in(time, self.last())
+        } else {
+            self.segments_in(self.first(), time)
+        };
+        while let Some(number) = if forward { numbers.next() } else { numbers.next_back() } {
+            let segment = self.segment(number)?;
+            let turns =
+                segment.events.iter().filter(|event| matches!(event.kind, EventKind::Turn(_)));
+            let edges = [segment.first]
+                .into_iter()
+                .chain(turns.map(|event| event.step))
+                .chain([segment.last]);
+            let found = match forward {
+                true => edges
+                    .map(|edge| edge.max(time))
+                    .find(|&at| at < segment.last && segment.core_at(at) == core),
+                false => edges
+                    .map(|edge| edge.min(time))
+                    .rfind(|&at| at > segment.first && segment.core_at(at - 1) == core),
+            };
+            if found.is_some() {
+                return Ok(found);
+            }
+        }
+        Ok(None)
+    }
+
+    /// How the run crashed, if it did.
+    pub fn crash(&self) -> Option<&Crash> {
+        if let EndReason::Crash(crash) = &self.reader().end().reason { Some(crash) } else { None }
     }
 
     /// The first fault or crash at the times in `range`, or going backward the last.
@@ -35,13 +79,10 @@ impl Run {
         &self,
         range: Range<Step>,
         direction: Direction,
+        crash: Option<&Crash>,
     ) -> Result<Option<(Step, CrashKind)>> {
-        let mut found = match &self.reader().end().reason {
-            EndReason::Crash(crash) if range.contains(&crash.step) => {
-                vec![(crash.step, crash.kind.clone())]
-            }
-            _ => Vec::new(),
-        };
+        let crash = crash.filter(|crash| range.contains(&crash.step));
+        let mut found = Vec::from_iter(crash.map(|crash| (crash.step, crash.kind.clone())));
         let mut numbers = self.segments_in(range.start.saturating_sub(1), range.end);
         let forward = direction == Direction::Forward;
         while let Some(number) = if forward { numbers.next() } else { numbers.next_back() } {
@@ -49,14 +90,14 @@ impl Run {
                 continue;
             }
             let before = found.len();
-            found.extend(self.segment(number)?.cores[0].events.iter().filter_map(|event| {
-                match event.kind {
+            found.extend(self.segment(number)?.events.iter().filter_map(
+                |event| match event.kind {
                     EventKind::Fault(fault) if range.contains(&event.step) => {
                         Some((event.step, CrashKind::Fault(fault)))
                     }
                     _ => None,
-                }
-            }));
+                },
+            ));
             if found.len() > before {
                 break;
             }

@@ -1,7 +1,7 @@
 //! Ruling segments out: by the pages in the recording, then by the words in the exact index.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
 use thumbback_cpu::Watches;
@@ -17,7 +17,7 @@ const SAVE_INTERVAL: Duration = Duration::from_secs(2);
 pub(crate) struct Index {
     path: PathBuf,
     fingerprints: Vec<OnceLock<Option<u64>>>,
-    known: OnceLock<Mutex<Known>>,
+    known: Arc<OnceLock<Mutex<Known>>>,
 }
 
 struct Known {
@@ -31,8 +31,19 @@ impl Index {
         Self {
             path: ExactIndex::path(recording),
             fingerprints: vec![OnceLock::new(); segments],
-            known: OnceLock::new(),
+            known: Arc::default(),
         }
+    }
+
+    /// The same index, for a recording that has grown.
+    pub(crate) fn grown(&self, segments: usize) -> Self {
+        let mut fingerprints = self.fingerprints.clone();
+        fingerprints.resize(segments, OnceLock::new());
+        Self { path: self.path.clone(), fingerprints, known: self.known.clone() }
+    }
+
+    pub(crate) fn is_last_user(&self) -> bool {
+        Arc::strong_count(&self.known) == 1
     }
 
     fn known(&self) -> MutexGuard<'_, Known> {

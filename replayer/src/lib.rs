@@ -47,17 +47,21 @@ mod api;
 mod cache;
 mod calls;
 mod cursor;
+mod cut;
 mod debugger;
 mod error;
 mod events;
 mod history;
 mod index;
 mod memory;
+mod order;
 mod questions;
 mod replay;
+mod rtos;
 mod run;
 mod search;
 mod time;
+mod why;
 mod workers;
 
 pub use api::{Access, Accessed, Place, Recording, Registers, Timeline};
@@ -69,7 +73,9 @@ pub use memory::{Memory, Source};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::cursor::Cursor;
-    pub use crate::debugger::{Debugger, Halt, Watchpoint};
+    pub use crate::debugger::{
+        Debugger, Future, Growth, Halt, Live, Thread, ThreadInfo, Wanted, Watchpoint,
+    };
     pub use crate::questions::*;
     pub use crate::run::Run;
     pub use crate::search::{Cancel, Direction};

@@ -1,7 +1,7 @@
 //! What an address held at a time, by the cheapest path that knows.
 
 use thumbback_formats::{
-    Address, AddressSet, MemoryImage, PAGE_SIZE, Predictor, SegmentNumber, Span, Step,
+    Address, AddressSet, CoreNumber, MemoryImage, PAGE_SIZE, Predictor, SegmentNumber, Span, Step,
 };
 
 use crate::cursor::Cursor;
@@ -72,7 +72,8 @@ impl Run {
         }
         let snapshot = self.reader().snapshot_before(number);
         for earlier in (0..number).rev() {
-            if self.summary(earlier)?.written.intersects(homes) {
+            // The key frames after a damaged segment are none the worse for it.
+            if self.summary(earlier).ok().is_none_or(|summary| summary.written.intersects(homes)) {
                 return Ok(if earlier >= snapshot { Source::Index } else { Source::Snapshot });
             }
         }
@@ -118,14 +119,15 @@ impl Cursor {
         }
         if memory.bytes.contains(&None) {
             let touched = !at_start && run.summary(number)?.devices.overlaps(span);
-            let state;
-            let (predictor, source) = if touched {
-                (self.replay_at(time)?.predictor(), Source::Replay)
+            let (state, core);
+            core = self.core.map_or_else(|| run.core_at(time), Ok)?;
+            let (predictors, source) = if touched {
+                (self.replay_at(time)?.predictors(), Source::Replay)
             } else {
                 state = run.state(number)?;
-                (&state.predictor, Source::Index)
+                (state.predictors.as_slice(), Source::Index)
             };
-            copy_devices(&run, number, (predictor, source), span, &mut memory)?;
+            copy_devices(&run, (number, core), (predictors, source), span, &mut memory)?;
         }
         Ok(memory)
     }
@@ -145,21 +147,21 @@ fn copy_memory(run: &Run, image: &MemoryImage, span: Span, bytes: &mut [Option<u
 /// Fills in device registers from the firmware's last access or the last snapshot, whichever is newer.
 fn copy_devices(
     run: &Run,
-    number: SegmentNumber,
-    (predictor, source): (&Predictor, Source),
+    (number, core): (SegmentNumber, CoreNumber),
+    (predictors, source): (&[Predictor], Source),
     span: Span,
     memory: &mut Memory,
 ) -> Result<()> {
     let snapshot = run.reader().snapshot_before(number);
-    let (peeked, peeked_at) = (run.peeked(snapshot)?, run.facts(snapshot).first);
+    let peeked = run.peeked(snapshot)?;
     let places =
         (span.start..=Address::MAX).zip(&mut memory.bytes).filter(|(_, byte)| byte.is_none());
     for (address, byte) in places {
         let shift = address % 4 * 8;
-        let accessed = predictor.seen(address).filter(|seen| seen.known >> shift & 1 != 0);
+        let accessed = Predictor::seen_by(predictors, core, address)
+            .filter(|seen| seen.known >> shift & 1 != 0);
         let accessed = accessed.map(|seen| (seen.step, source, seen.value));
-        let stored = peeked.binary_search_by_key(&(address & !3), |&(address, _)| address).ok();
-        let stored = stored.map(|index| (peeked_at, Source::Snapshot, peeked[index].1));
+        let stored = peeked.word(core, address).map(|word| (peeked.step, Source::Snapshot, word));
         if let Some((step, source, word)) = accessed.max(stored) {
             *byte = Some((word >> shift) as u8);
             memory.source = memory.source.max(source);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use thumbback_cpu::{Bus, Cpu, OnBreakpoint, Stop, Watches};
 use thumbback_formats::{
-    Address, CoreStreams, Event, EventKind, FpRegisters, MemoryImage, Predictor, ReadCursor,
+    Address, CoreNumber, Event, EventKind, FpRegisters, MemoryImage, Predictor, ReadCursor,
     Registers, Segment, SegmentNumber, Span, Step, state_hash,
 };
 
@@ -15,17 +15,19 @@ use crate::run::Run;
 #[derive(Clone, Default)]
 struct Position {
     number: SegmentNumber,
-    reads: ReadCursor,
+    /// The core whose turn it is.
+    core: CoreNumber,
+    reads: Vec<ReadCursor>,
     /// The first event that has not been replayed.
     event: usize,
-    predictor: Predictor,
+    predictors: Vec<Predictor>,
 }
 
 /// A key frame that is made by replay, at any step.
 #[derive(Clone)]
 pub(crate) struct Checkpoint {
     pub(crate) step: Step,
-    registers: (Registers, FpRegisters),
+    registers: Vec<(Registers, FpRegisters)>,
     pub(crate) memory: MemoryImage,
     position: Position,
 }
@@ -56,19 +58,20 @@ impl Bus for Devices {
         stored: Option<u32>,
         _privileged: bool,
     ) -> Option<u32> {
-        let Position { reads, predictor, .. } = &mut self.position;
+        let Position { core, reads, predictors, .. } = &mut self.position;
+        let predictor = &mut predictors[*core];
         match stored {
             Some(value) => {
                 predictor.write(step, span, value);
                 stored
             }
-            None => reads.read(&self.segment.cores[0].reads, predictor, step, span),
+            None => reads[*core].read(&self.segment.reads[*core], predictor, step, span),
         }
     }
 
     fn last_seen(&self, span: Span) -> Option<u32> {
         let (shift, mask) = (span.start % 4 * 8, u32::MAX >> (32 - 8 * span.len));
-        let seen = self.position.predictor.seen(span.start)?;
+        let seen = Predictor::seen_by(&self.position.predictors, self.position.core, span.start)?;
         (seen.known >> shift & mask == mask).then_some(seen.value >> shift & mask)
     }
 }
@@ -82,18 +85,17 @@ pub(crate) struct Replay {
 
 /// Whether a replay has anything to do for the event.
 fn acts(event: &Event) -> bool {
-    !matches!(event.kind, EventKind::Sleep(_) | EventKind::Console(_))
+    use EventKind::*;
+    !matches!(event.kind, Sleep(_) | Console(_) | Send(_) | Receive(_) | Chaos(_))
 }
 
 impl Replay {
     pub(crate) fn new(run: &Run) -> Result<Self> {
         let header = run.header();
         let cpu = Cpu::new(header.cores[0], &header.memory).map_err(from_display)?;
-        let segment =
-            Arc::new(Segment { cores: vec![CoreStreams::default()], ..Segment::default() });
         Ok(Self {
             cpu,
-            devices: Devices { segment, position: Position::default() },
+            devices: Devices { segment: Arc::default(), position: Position::default() },
             is_valid: false,
         })
     }
@@ -103,20 +105,30 @@ impl Replay {
         self.is_valid.then(|| self.cpu.step())
     }
 
-    pub(crate) fn predictor(&self) -> &Predictor {
-        &self.devices.position.predictor
+    pub(crate) fn predictors(&self) -> &[Predictor] {
+        &self.devices.position.predictors
+    }
+
+    /// Where each core is in its reads.
+    pub(crate) fn read_cursors(&self) -> &[ReadCursor] {
+        &self.devices.position.reads
     }
 
     /// Goes to the start of a segment.
     pub(crate) fn load(&mut self, run: &Run, number: SegmentNumber) -> Result<()> {
         let state = run.state(number)?;
-        let position =
-            Position { number, predictor: state.predictor.clone(), ..Position::default() };
+        let position = Position {
+            number,
+            core: run.segment(number)?.first_core,
+            reads: vec![ReadCursor::default(); state.cores.len()],
+            event: 0,
+            predictors: state.predictors.clone(),
+        };
         self.restore(
             run,
             Checkpoint {
                 step: state.step,
-                registers: state.cores[0],
+                registers: state.cores.clone(),
                 memory: state.memory.clone(),
                 position,
             },
@@ -126,7 +138,7 @@ impl Replay {
     pub(crate) fn checkpoint(&mut self) -> Checkpoint {
         Checkpoint {
             step: self.cpu.step(),
-            registers: (*self.cpu.registers(), self.cpu.fp_registers()),
+            registers: self.cpu.all_registers().to_vec(),
             memory: self.cpu.memory().clone(),
             position: self.devices.position.clone(),
         }
@@ -135,7 +147,9 @@ impl Replay {
     pub(crate) fn restore(&mut self, run: &Run, checkpoint: Checkpoint) -> Result<()> {
         self.devices.segment = run.segment(checkpoint.position.number)?;
         self.devices.position = checkpoint.position;
-        self.cpu.restore(checkpoint.step, &checkpoint.registers, &checkpoint.memory);
+        let core = self.devices.position.core;
+        self.cpu.restore(checkpoint.step, &checkpoint.registers[core], &checkpoint.memory);
+        self.cpu.set_cores(&checkpoint.registers, core);
         self.is_valid = true;
         Ok(())
     }
@@ -143,26 +157,53 @@ impl Replay {
     /// Takes away all breakpoints and watches, and what they have logged.
     pub(crate) fn stop_looking(&mut self) {
         self.cpu.set_breakpoints([], OnBreakpoint::Log);
+        self.cpu.find(thumbback_cpu::Find::Nothing);
         self.cpu.set_watches(&Watches::default(), &Watches::default());
         let _ = (self.cpu.take_hits(), self.cpu.take_accesses(), self.cpu.take_words());
     }
 
     fn next_event(&mut self) -> Option<&Event> {
         let Devices { segment, position, .. } = &mut self.devices;
-        let events = &segment.cores[0].events;
+        let events = &segment.events;
         while events.get(position.event).is_some_and(|event| !acts(event)) {
             position.event += 1;
         }
         events.get(position.event)
     }
 
-    /// Whether the next step is an exception entry or an access from outside.
+    /// Whether the next step is an exception entry, an access from outside, or another core's.
     pub(crate) fn is_interrupted(&mut self, run: &Run) -> Result<bool> {
         self.roll_over(run)?;
         let step = self.cpu.step();
-        let interrupts =
-            |event: &Event| matches!(event.kind, EventKind::Exception(_) | EventKind::Outside(_));
+        let interrupts = |event: &Event| {
+            matches!(
+                event.kind,
+                EventKind::Exception(_) | EventKind::Outside(_) | EventKind::Turn(_)
+            )
+        };
         Ok(self.next_event().is_some_and(|event| event.step == step && interrupts(event)))
+    }
+
+    /// Replays a change of turn if one comes before the next step, and gives `true` if it did.
+    pub(crate) fn pass_turn(&mut self, run: &Run) -> Result<bool> {
+        let (step, core) = (self.cpu.step(), self.cpu.running());
+        self.roll_over(run)?;
+        let is_next = self
+            .next_event()
+            .is_some_and(|event| event.step == step && matches!(event.kind, EventKind::Turn(_)));
+        if is_next {
+            self.replay_event().map_err(|cause| self.diverged(run, &cause))?;
+        }
+        Ok(is_next || core != self.cpu.running())
+    }
+
+    /// Goes to `time` by the shortest way forward, and keeps no checkpoints.
+    pub(crate) fn go_to(&mut self, run: &Run, time: Step) -> Result<()> {
+        let number = run.reader().segment_at(time);
+        if self.time().is_none_or(|at| !(run.facts(number).first..=time).contains(&at)) {
+            self.load(run, number)?;
+        }
+        self.run_to(run, time)
     }
 
     /// Runs to `target`, past any breakpoints.
@@ -179,8 +220,13 @@ impl Replay {
         let progress = self.advance_in_segment(target.min(self.devices.segment.last));
         let progress = progress.map_err(|cause| self.diverged(run, &cause))?;
         // Events that take no step may still lie at the very end.
-        if self.cpu.step() == self.devices.segment.last && self.next_event().is_none() {
-            self.check_end(run)?;
+        if self.cpu.step() == self.devices.segment.last {
+            while self.next_event().is_some_and(|event| matches!(event.kind, EventKind::Turn(_))) {
+                self.replay_event().map_err(|cause| self.diverged(run, &cause))?;
+            }
+            if self.next_event().is_none() {
+                self.check_end(run)?;
+            }
         }
         Ok(progress)
     }
@@ -199,10 +245,15 @@ impl Replay {
         while self.cpu.step() == self.devices.segment.last
             && self.devices.position.number + 1 < run.segment_count()
         {
+            while self.next_event().is_some() {
+                self.replay_event().map_err(|cause| self.diverged(run, &cause))?;
+            }
             self.devices.segment = run.segment(self.devices.position.number + 1)?;
-            let position = &mut self.devices.position;
-            (position.number, position.reads, position.event) =
-                (position.number + 1, ReadCursor::default(), 0);
+            let Devices { segment, position } = &mut self.devices;
+            (position.number, position.core, position.event) =
+                (position.number + 1, segment.first_core, 0);
+            position.reads.fill(ReadCursor::default());
+            self.cpu.switch_to(position.core);
             // Else each checkpoint would look at every page that was ever written.
             self.cpu.take_touched();
         }
@@ -210,12 +261,13 @@ impl Replay {
     }
 
     fn check_end(&mut self, run: &Run) -> Result<()> {
-        let (step, registers) = (self.cpu.step(), (*self.cpu.registers(), self.cpu.fp_registers()));
+        let (step, registers) = (self.cpu.step(), self.cpu.all_registers().to_vec());
         let Devices { segment, position, .. } = &self.devices;
-        if state_hash(step, &[registers], self.cpu.memory()) != segment.last_hash {
+        if state_hash(step, &registers, self.cpu.memory()) != segment.last_hash {
             return Err(self.diverged(run, "its state does not match the key frame's hash"));
         }
-        if !position.reads.is_at_end(&segment.cores[0].reads) {
+        if !position.reads.iter().zip(&segment.reads).all(|(cursor, reads)| cursor.is_at_end(reads))
+        {
             return Err(self.diverged(run, "device reads are left over"));
         }
         Ok(())
@@ -239,7 +291,7 @@ impl Replay {
         let step = self.cpu.step();
         let (limit, refused_return) = match self.next_event() {
             Some(event) if event.step < step => return Err("an event was passed".into()),
-            Some(&Event { step: at, kind: EventKind::RefusedReturn }) => {
+            Some(&Event { step: at, kind: EventKind::RefusedReturn, .. }) => {
                 (target.min(at.saturating_add(1)), Some(at))
             }
             Some(event) if event.step == step => return self.replay_event(),
@@ -274,7 +326,7 @@ impl Replay {
 
     fn replay_event(&mut self) -> Result<Progress, String> {
         let segment = self.devices.segment.clone();
-        let Event { step, kind } = &segment.cores[0].events[self.devices.position.event];
+        let Event { step, kind, .. } = &segment.events[self.devices.position.event];
         match kind {
             EventKind::Fault(fault) if fault.cause.is_from_instruction() => {
                 let stop = self.cpu.repeat_fault(&mut self.devices, fault.cause);
@@ -287,14 +339,28 @@ impl Replay {
             EventKind::Fault(_)
             | EventKind::RefusedReturn
             | EventKind::Sleep(_)
-            | EventKind::Console(_) => {}
+            | EventKind::Console(_)
+            | EventKind::Send(_)
+            | EventKind::Receive(_)
+            | EventKind::Chaos(_) => {}
+            &EventKind::Turn(core) => {
+                self.devices.position.core = core.into();
+                self.cpu.switch_to(core.into());
+            }
             _ if *step == segment.last => return Err("an event lies past the end".into()),
             EventKind::Exception(entry) => self.cpu.enter(*entry),
             EventKind::Outside(outside) => {
                 self.cpu.apply(outside, &self.devices);
-                self.devices.position.predictor.note_outside(*step, outside, self.cpu.memory_map());
+                self.devices.position.predictors[self.cpu.running()].note_outside(
+                    *step,
+                    outside,
+                    self.cpu.memory_map(),
+                );
             }
-            EventKind::Reset { stack, handler } => self.cpu.reset(*stack, *handler),
+            EventKind::Reset { stack, handler } | EventKind::Start { stack, handler } => {
+                self.cpu.reset(*stack, *handler)
+            }
+            EventKind::Registers(registers) => self.cpu.change_registers(registers),
             EventKind::Semihosting(call) => {
                 match self
                     .cpu

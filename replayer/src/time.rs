@@ -75,6 +75,11 @@ fn sleeps(events: &[Event]) -> impl Iterator<Item = (Step, u64)> {
 impl Run {
     /// The step that `time` stands for. `now` is where a debugger stands.
     pub fn resolve_time(&self, time: Time, now: Option<Step>) -> Result<Step> {
+        if matches!(time.anchor, Anchor::End | Anchor::Share(_))
+            && self.reader().segments()[self.segment_count() - 1].is_lost()
+        {
+            self.segment(self.segment_count() - 1)?;
+        }
         let (first, last) = (i128::from(self.first()), i128::from(self.last()));
         let clock = self.header().clock;
         let anchor = match time.anchor {
@@ -107,13 +112,7 @@ impl Run {
                     .into()
             }
         };
-        if !(first..=last).contains(&step) {
-            return fail(format!(
-                "{}: step {step} is outside the recording; give a time from {first} to {last}",
-                self.path().display()
-            ));
-        }
-        Ok(step as Step)
+        self.check_time(step)
     }
 
     fn first_cycle(&self, number: SegmentNumber) -> u64 {
@@ -136,10 +135,15 @@ impl Run {
         let mut slept = self.facts(number).slept_before;
         if self.facts(number).slept > 0 {
             let segment = self.segment(number)?;
-            let earlier = sleeps(&segment.cores[0].events).take_while(|&(at, _)| at < step);
+            let earlier = sleeps(&segment.events).take_while(|&(at, _)| at < step);
             slept = earlier.fold(slept, |sum, (_, cycles)| sum.saturating_add(cycles));
         }
         Ok(self.header().clock.cycles_in(step).saturating_add(slept))
+    }
+
+    /// The cycles that the core had slept when it reached `step`.
+    pub(crate) fn slept_by(&self, step: Step) -> Result<u64> {
+        Ok(self.cycle_of(step)? - self.header().clock.cycles_in(step))
     }
 
     /// The last step at or before a firmware time.
@@ -161,7 +165,7 @@ impl Run {
         let number = self.reader().segments().partition_point(starts_by).saturating_sub(1);
         let facts = self.facts(number);
         let mut awake = cycle.saturating_sub(facts.slept_before);
-        for (at, cycles) in sleeps(&self.segment(number)?.cores[0].events) {
+        for (at, cycles) in sleeps(&self.segment(number)?.events) {
             if clock.steps_within(awake) <= at {
                 break;
             }

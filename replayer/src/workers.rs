@@ -18,11 +18,11 @@ pub(crate) fn worker_count() -> usize {
 impl Run {
     /// Lends an emulator that has no breakpoints or watches.
     pub(crate) fn with_replay<T>(&self, work: impl FnOnce(&mut Replay) -> Result<T>) -> Result<T> {
-        let spare = lock(&self.spare).pop();
+        let spare = lock(&self.shared.spare).pop();
         let mut replay = spare.map_or_else(|| Replay::new(self), Ok)?;
         let result = work(&mut replay);
         replay.stop_looking();
-        lock(&self.spare).push(replay);
+        lock(&self.shared.spare).push(replay);
         result
     }
 
@@ -57,7 +57,7 @@ impl Run {
             let result = self
                 .reader()
                 .summary(number)
-                .map_err(|error| self.error(error))
+                .map_err(|error| self.error_in(number, error))
                 .and_then(|_| replay.verify(self, number));
             progress(facts.last - facts.first);
             result

@@ -24,6 +24,7 @@ pub struct Calls {
 impl Question for Calls {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
         let (from, to) = arguments::range(self.from, self.to, cursor.run())?;
+        cursor.run().note_on_start(from).iter().for_each(|note| sink.note(note));
         let (calls, note) =
             cursor.run().ask_calls(&CallsQuestion { function: &self.function, from, to })?;
         note.iter().for_each(|note| sink.note(note));

@@ -10,7 +10,7 @@ use crate::output::Sink;
 #[derive(clap::Args, serde::Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Events {
-    /// Only these kinds [default: all but semihosting and transfer]
+    /// Only these kinds [default: all but semihosting, transfer, turn and sync]
     #[arg(long, value_delimiter = ',', value_parser = EVENT_KINDS, ignore_case = true)]
     #[serde(default, deserialize_with = "arguments::list")]
     kind: Vec<String>,
@@ -25,6 +25,7 @@ pub struct Events {
 impl Question for Events {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
         let (from, to) = arguments::range(self.from, self.to, cursor.run())?;
+        cursor.run().note_on_start(from).iter().for_each(|note| sink.note(note));
         sink.list(cursor.run().ask_events(&EventsQuestion { kinds: self.kind, from, to })?)
     }
 }

@@ -35,6 +35,7 @@ pub struct History {
 impl Question for History {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
         let (from, to) = arguments::range(self.from, self.to, cursor.run())?;
+        cursor.run().note_on_start(from).iter().for_each(|note| sink.note(note));
         let last = self.last.map(|count| count.try_into().unwrap_or(usize::MAX));
         sink.list(cursor.ask_history(&HistoryQuestion {
             place: &self.place,

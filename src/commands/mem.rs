@@ -20,11 +20,15 @@ pub struct Mem {
     /// The time [default: end]
     #[arg(long, value_name = "TIME")]
     at: Option<When>,
+    /// The core whose system registers are meant [default: the one that takes that step]
+    #[arg(long, value_name = "N")]
+    core: Option<usize>,
 }
 
 impl Question for Mem {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
         let time = self.at.unwrap_or(When::END).step(cursor.run())?;
+        cursor.core = self.core.map(|core| cursor.run().check_core(core)).transpose()?;
         sink.one(&cursor.ask_mem(&self.place, self.len, time)?)
     }
 }

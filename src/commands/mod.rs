@@ -2,16 +2,22 @@
 
 mod boards;
 mod calls;
+mod cut;
+mod debug;
 mod events;
+mod extract;
 mod history;
+mod hunt;
 mod index;
 mod info;
 mod mem;
 mod query;
+mod races;
 mod record;
 mod regs;
 mod serve;
 mod verify;
+mod why;
 
 use std::process::ExitCode;
 
@@ -25,6 +31,10 @@ use crate::output::{Format, Sink};
 pub enum Command {
     /// Run firmware and record the run
     Record(Box<record::Record>),
+    /// Record under GDB's control, halted at reset
+    Debug(Box<debug::Debug>),
+    /// Vary the timing of run after run, and keep the first that fails
+    Hunt(Box<hunt::Hunt>),
     /// Serve a recording to GDB
     Serve(serve::Serve),
     /// Say what a recording holds and how its run ended
@@ -39,12 +49,20 @@ pub enum Command {
     Calls(Ask<calls::Calls>),
     /// List exceptions, faults, resets, sleeps and console lines
     Events(Ask<events::Events>),
+    /// Follow a value back to where it came from, or say why the run crashed
+    Why(Ask<why::Why>),
+    /// List the accesses from different cores that nothing orders
+    Races(Ask<races::Races>),
     /// Answer JSON requests from standard input, one a line
     Query(query::Query),
     /// Build the exact index, which makes searches quick
     Index(index::Index),
     /// Replay every segment against its hash
     Verify(verify::Verify),
+    /// Keep a range as a recording of its own
+    Cut(cut::Cut),
+    /// Give the firmware's image back
+    Extract(extract::Extract),
     /// List the built-in boards, or print one
     Boards(boards::Boards),
 }
@@ -53,6 +71,12 @@ impl Command {
     pub fn run(self) -> Result<ExitCode> {
         match self {
             Self::Record(command) => return command.run(),
+            Self::Debug(command) => return command.run(),
+            Self::Hunt(command) => command.run(),
+            Self::Why(command) => command.run(),
+            Self::Races(command) => command.run(),
+            Self::Cut(command) => command.run(),
+            Self::Extract(command) => command.run(),
             Self::Serve(command) => command.run(),
             Self::Info(command) => command.run(),
             Self::Mem(command) => command.run(),

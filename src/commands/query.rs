@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use thumbback_replayer::internal::Cursor;
 
-use super::{Question, calls, events, history, info, mem, regs};
+use super::{Question, calls, events, history, info, mem, races, regs, why};
 use crate::arguments::Recording;
 use crate::output::{self, CANNOT_WRITE, Sink};
 
@@ -63,7 +63,8 @@ impl<W: Write> Sink for Line<W> {
     }
 
     fn note(&mut self, text: &str) {
-        self.note = Some(text.to_owned());
+        self.note =
+            Some(self.note.take().map_or(text.to_owned(), |earlier| format!("{earlier}; {text}")));
     }
 }
 
@@ -76,12 +77,14 @@ fn ask<Q: Question>(
 }
 
 fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
-    const OPS: &str = "info, mem, regs, history, calls or events";
+    const OPS: &str = "info, mem, regs, history, calls, events, why or races";
     let mut fields: Map<_, _> =
         serde_json::from_slice(request).context("a request must be one JSON object")?;
     let Some(Value::String(op)) = fields.remove("op") else {
         bail!("the request has no `op`; use {OPS}")
     };
+    cursor.follow()?;
+    cursor.core = None;
     match op.to_lowercase().as_str() {
         "info" => ask::<info::Info>(fields, cursor, sink),
         "mem" => ask::<mem::Mem>(fields, cursor, sink),
@@ -89,6 +92,8 @@ fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut impl Sink) -> Result<(
         "history" => ask::<history::History>(fields, cursor, sink),
         "calls" => ask::<calls::Calls>(fields, cursor, sink),
         "events" => ask::<events::Events>(fields, cursor, sink),
+        "why" => ask::<why::Why>(fields, cursor, sink),
+        "races" => ask::<races::Races>(fields, cursor, sink),
         _ => bail!("there is no op `{op}`; use {OPS}"),
     }
 }

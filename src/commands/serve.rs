@@ -2,10 +2,13 @@
 
 use std::io::{self, Write};
 use std::net::TcpListener;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use thumbback_formats::{FormatError, Reader};
 use thumbback_gdb_server::{SCRIPT, Server};
+use thumbback_replayer::internal::Future;
 
 use crate::arguments::{CONVENTIONS, Recording, When};
 use crate::output::{self, shell_word};
@@ -15,41 +18,76 @@ use crate::output::{self, shell_word};
 pub struct Serve {
     #[command(flatten)]
     recording: Recording,
-    /// The address to listen on. A port alone means loopback, and port 0 picks a free one
-    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:3333")]
-    listen: String,
+    #[command(flatten)]
+    listening: Listening,
     /// The time that each client starts at
     #[arg(long, value_name = "TIME", default_value = "start")]
     at: When,
     /// Serve one client on standard input and output, for `target remote | thumbback serve …`
     #[arg(long, conflicts_with = "listen")]
     stdio: bool,
+    /// Take in what is added to the file, and let `continue` at its end wait for more
+    #[arg(long)]
+    follow: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Listening {
+    /// The address to listen on. A port alone means loopback, and port 0 picks a free one
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:3333")]
+    listen: String,
 }
 
 impl Serve {
     pub fn run(self) -> Result<()> {
+        if self.follow {
+            wait_for_first_segment(&self.recording.path);
+        }
         let run = self.recording.open()?;
         run.symbols()?;
-        let server = Server { start: self.at.step(&run)?, run, report: output::note };
+        let future = if self.follow { Future::Followed } else { Future::None };
+        let server = Server {
+            start: self.at.step(&run)?,
+            run,
+            report: output::note,
+            future,
+            leader: Default::default(),
+        };
         if self.stdio {
             return Ok(server.serve_stdio()?);
         }
-        server.listen(&listen(&self.listen)?)
+        let listener = self.listening.bind()?;
+        announce(&listener)?;
+        server.listen(&listener)
     }
 }
 
-/// Starts to listen, and says how to connect.
-pub fn listen(address: &str) -> Result<TcpListener> {
-    let port = address.trim_start_matches(':');
-    let address = if port.bytes().all(|byte| byte.is_ascii_digit()) {
-        format!("127.0.0.1:{port}")
-    } else {
-        address.to_owned()
-    };
-    let listener = TcpListener::bind(&address).map_err(|error| match error.kind() {
-        io::ErrorKind::AddrInUse => anyhow!("{address}: the port is in use; stop the other server, or pick a free port with --listen 0"),
-        _ => anyhow!("{address}: cannot listen there: {error}; give --listen an address such as 127.0.0.1:3333"),
-    })?;
+fn wait_for_first_segment(path: &Path) {
+    let is_empty =
+        || path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0);
+    let is_early = || is_empty() || matches!(Reader::open(path), Err(FormatError::NothingWhole));
+    if is_early() {
+        output::note(&format!("waiting for the first steps in {}", path.display()));
+    }
+    while is_early() {
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+impl Listening {
+    pub fn bind(&self) -> Result<TcpListener> {
+        let port = self.listen.trim_start_matches(':');
+        let is_port = port.bytes().all(|byte| byte.is_ascii_digit());
+        let address = if is_port { format!("127.0.0.1:{port}") } else { self.listen.clone() };
+        TcpListener::bind(&address).map_err(|error| match error.kind() {
+            io::ErrorKind::AddrInUse => anyhow!("{address}: the port is in use; stop the other server, or pick a free port with --listen 0"),
+            _ => anyhow!("{address}: cannot listen there: {error}; give --listen an address such as 127.0.0.1:3333"),
+        })
+    }
+}
+
+/// Says how to connect.
+pub fn announce(listener: &TcpListener) -> Result<()> {
     let bound = listener.local_addr()?;
     let remote =
         if bound.ip().is_unspecified() { format!(":{}", bound.port()) } else { bound.to_string() };
@@ -61,7 +99,7 @@ pub fn listen(address: &str) -> Result<TcpListener> {
         io::stdout(),
         "listening on {bound}\nconnect with: gdb-multiarch -ex 'target remote {remote}'{script}"
     );
-    Ok(listener)
+    Ok(())
 }
 
 /// Puts the GDB script into the user's cache, or else into a new temporary file.

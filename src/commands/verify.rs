@@ -63,7 +63,7 @@ impl Verify {
             }
         }
         let outcome =
-            outcomes.into_iter().collect::<Result<(), _>>().and_then(|()| run.symbols().map(drop));
+            outcomes.into_iter().collect::<Result<(), _>>().and_then(|()| run.check_bytes());
         self.format.one(&Verified { ok: outcome.is_ok(), segments: run.segment_count(), good })?;
         Ok(outcome?)
     }

@@ -5,6 +5,7 @@
 //! information is read on first use, and what cannot be read is treated as missing.
 
 mod arguments;
+mod bounds;
 mod dies;
 mod dwarf;
 mod functions;
@@ -18,6 +19,7 @@ mod types;
 use std::sync::OnceLock;
 
 pub use arguments::{Part, Signature, Slot};
+pub use bounds::Overrun;
 pub use functions::Function;
 pub use names::NameError;
 pub use place::{Place, parse_number};

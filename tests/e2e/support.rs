@@ -24,7 +24,7 @@ pub fn bare(name: &str, core: Core) -> PathBuf {
 }
 
 /// How a process ended, and what it printed.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Said {
     pub status: i32,
     pub out: String,
@@ -102,6 +102,14 @@ pub fn record_with_input(
 }
 
 impl Recorded {
+    /// A file with these bytes.
+    pub fn of(bytes: &[u8]) -> Self {
+        let folder = TempDir::new().unwrap();
+        let path = folder.path().join("run.tbk");
+        std::fs::write(&path, bytes).unwrap();
+        Self { folder, path, said: Said::default() }
+    }
+
     /// Runs a command, given as its name and the words after the recording.
     pub fn run(&self, words: &str) -> Said {
         let mut words = words.split_whitespace();

@@ -33,7 +33,7 @@ fn every_vendor_file_loads_or_is_refused_with_its_element() {
         }
     }
     println!("{loaded} of {} loaded", files.len());
-    assert!(files.len() == 595 && loaded >= 580);
+    assert!(files.len() == 595 && loaded >= 592);
 }
 
 #[test]
@@ -49,10 +49,7 @@ fn a_chip_without_a_board_gets_to_main_with_the_printed_rules() {
     {
         let said =
             record(&firmware, &["--svd", &svd, "--board", &files.write("rules.toml", &rules)]).said;
-        assert_has(
-            &said.err,
-            &[wanted, " in rcc_", "(rcc.c:", "which the firmware touched: RCC.C"],
-        );
+        assert_has(&said.err, &[wanted, " in rcc_", "(rcc.c:", "which the firmware touched: RCC."]);
         rules += &format!("{}\n", said.err.split("\n\n").nth(1).unwrap());
     }
     let recorded =

@@ -64,6 +64,7 @@ const TOOLS: &[Tool] = &[
     ),
     tool(Need::Bench, MICROPYTHON, ["firmware-microbit-micropython", "", ""]),
     tool(Need::Test, "python3 -m pip --version", ["python3-pip", "python", "python3-pip"]),
+    tool(Need::Test, "lldb --version", ["lldb", "llvm", "lldb"]),
     tool(Need::Test, "flake8 --version", ["flake8", "flake8", "python3-flake8"]),
     tool(Need::Test, "mypy --version", ["mypy", "mypy", "python3-mypy"]),
     tool(Need::Test, "cppcheck --version", ["cppcheck", "cppcheck", "cppcheck"]),

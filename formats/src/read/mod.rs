@@ -3,6 +3,7 @@
 mod contents;
 
 use std::fs::File;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use crate::chunk::{self, Chunk, Kind};
@@ -10,8 +11,8 @@ use crate::key_frame::{KeyFrame, MemoryChanges};
 use crate::segment::StoredStreams;
 use crate::table::Table;
 use crate::{
-    Address, End, EndReason, Firmware, FormatError, Header, MemoryImage, Segment, SegmentEntry,
-    SegmentNumber, State, Step, Summary,
+    End, EndReason, Firmware, FormatError, Header, MAX_CORES, MemoryImage, Peeked, Segment,
+    SegmentEntry, SegmentNumber, State, Step, Summary,
 };
 
 /// The bytes that each part of a recording takes.
@@ -62,21 +63,66 @@ impl Reader {
         }
         let file = File::open(path)?;
         let len = file.metadata()?.len();
-        let table = contents::find(&file, len)?;
+        let table = contents::find(&file, len, Table::default())?;
 
         let header: Header = decode_at(&file, len, table.header, chunk::HEADER)?;
-        if header.memory.check().is_err() || !header.clock.is_valid() || header.cores.len() != 1 {
+        let has_cores = (1..=MAX_CORES).contains(&header.cores.len())
+            && header.cores.iter().all(|&core| core == header.cores[0]);
+        if header.memory.check().is_err() || !header.clock.is_valid() || !has_cores {
             return Err(FormatError::Damaged { offset: table.header, cause: "no such machine" });
         }
         let mut loaded = MemoryImage::default();
         decode_at::<MemoryChanges>(&file, len, table.loaded, chunk::LOADED)?
-            .apply(&mut loaded)
+            .apply(&mut loaded, &header.memory)
             .ok_or(FormatError::Damaged { offset: table.loaded, cause: "pages are missing" })?;
-        let end = match table.end {
-            Some(offset) => decode_at(&file, len, offset, chunk::END)?,
-            None => End { reason: EndReason::Truncated },
-        };
-        Ok(Self { file, len, table, header, loaded, end })
+        Ok(Self::with_end(file, len, table, header, loaded))
+    }
+
+    fn with_end(
+        file: File,
+        len: u64,
+        mut table: Table,
+        header: Header,
+        loaded: MemoryImage,
+    ) -> Self {
+        let end = table.end.map(|offset| decode_at(&file, len, offset, chunk::END));
+        if let (Some(Err(_)), Some(last)) = (&end, table.segments.last()) {
+            table.segments.push(SegmentEntry::lost(Some(last), last.facts.last));
+        }
+        let end = end.and_then(Result::ok).unwrap_or(End { reason: EndReason::Truncated });
+        Self { file, len, table, header, loaded, end }
+    }
+
+    /// Whether more may be appended to it.
+    pub fn may_grow(&self) -> bool {
+        self.table.end.is_none() && self.segments().last().is_some_and(|last| !last.is_lost())
+    }
+
+    /// The same file, if more segments or its end have been appended.
+    pub fn grown(&self) -> Result<Option<Self>, FormatError> {
+        let len = self.file.metadata()?.len();
+        if len <= self.len || !self.may_grow() {
+            return Ok(None);
+        }
+        let table = contents::find(&self.file, len, self.table.clone())?;
+        let is_longer = table.segments.len() > self.segments().len() || table.end.is_some();
+        let (file, header, loaded) =
+            (self.file.try_clone()?, self.header.clone(), self.loaded.clone());
+        Ok((is_longer && table.segments.starts_with(self.segments()))
+            .then(|| Self::with_end(file, len, table, header, loaded)))
+    }
+
+    /// Whether another file has taken its place at `path`, as happens when a ring moves on.
+    pub fn is_replaced(&self, path: &Path) -> bool {
+        let identity = |metadata: std::fs::Metadata| (metadata.dev(), metadata.ino());
+        let [own, other] =
+            [self.file.metadata(), path.metadata()].map(|file| file.map(identity).ok());
+        other.is_some() && own != other
+    }
+
+    /// Checks every byte of the file against its checksum, also those that no answer needs.
+    pub fn check_all(&self) -> Result<(), FormatError> {
+        contents::check_all(&self.file, self.len)
     }
 
     fn decode<T: bincode::Decode<()>>(&self, offset: u64, kind: Kind) -> Result<T, FormatError> {
@@ -126,8 +172,11 @@ impl Reader {
             true => State { memory: self.loaded.clone(), ..State::default() },
             false => previous.clone(),
         };
-        let applied = self.decode::<KeyFrame>(offset, chunk::KEY_FRAME)?.apply(&mut state);
-        let follows = number == 0 || self.segments()[number - 1].facts.last_hash == state.hash();
+        let applied = self
+            .decode::<KeyFrame>(offset, chunk::KEY_FRAME)?
+            .apply(&mut state, &self.header.memory);
+        let before = self.segments()[..number].last().filter(|before| !before.is_lost());
+        let follows = before.is_none_or(|before| before.facts.last_hash == state.hash());
         let fits = state.step == facts.first && state.cores.len() == self.header.cores.len();
         if applied.is_none() || !follows || !fits {
             return Err(FormatError::Damaged { offset, cause: "a key frame fails its hash" });
@@ -135,22 +184,18 @@ impl Reader {
         Ok(state)
     }
 
-    /// The device registers in the snapshot that starts segment `number`, in order of address.
-    pub fn peeked(&self, number: SegmentNumber) -> Result<Vec<(Address, u32)>, FormatError> {
+    /// The device registers in the snapshot that starts segment `number`.
+    pub fn peeked(&self, number: SegmentNumber) -> Result<Peeked, FormatError> {
         Ok(self.decode::<KeyFrame>(self.segments()[number].key_frame, chunk::KEY_FRAME)?.peeked)
     }
 
     /// The reads and events of segment `number`.
     pub fn segment(&self, number: SegmentNumber) -> Result<Segment, FormatError> {
         let SegmentEntry { facts, streams: offset, .. } = self.segments()[number];
-        let stored: Vec<StoredStreams> = self.decode(offset, chunk::STREAMS)?;
-        let cores = stored
-            .into_iter()
-            .map(|streams| streams.expand(facts.first, facts.last))
-            .collect::<Option<Vec<_>>>()
-            .filter(|cores| cores.len() == self.header.cores.len())
-            .ok_or(FormatError::Damaged { offset, cause: "streams do not fit their segment" })?;
-        Ok(Segment { first: facts.first, last: facts.last, last_hash: facts.last_hash, cores })
+        self.decode::<StoredStreams>(offset, chunk::STREAMS)?
+            .expand(&facts)
+            .filter(|segment| segment.reads.len() == self.header.cores.len())
+            .ok_or(FormatError::Damaged { offset, cause: "streams do not fit their segment" })
     }
 
     /// What segment `number` touched.

@@ -1,17 +1,37 @@
 //! Compression and writing, off the emulator's thread.
 
+use std::fs::File;
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::thread::{self, JoinHandle};
 
-use crossbeam::channel::{Sender, bounded};
+use crossbeam::channel::{Receiver, Sender, bounded};
 
-use crate::{Address, End, Firmware, Header, MemoryImage, Segment, State, Summary, Writer};
+use super::ring::Ring;
+use crate::{End, Firmware, Header, MemoryImage, Piece, Writer};
 
 /// Segments that may wait. A slow disk then slows the recorder instead of filling memory.
 const QUEUE_LENGTH: usize = 4;
 
+/// Where a recording goes.
+pub enum Output {
+    /// All of it, to a file or a pipe.
+    Whole(Box<dyn Write + Send>),
+    /// Its newest part.
+    Ring {
+        /// An empty file, open for reading and writing.
+        file: File,
+        /// The path of that file.
+        path: PathBuf,
+        /// The most bytes to keep, beside the image.
+        size: u64,
+    },
+}
+
 enum Message {
-    Segment(Box<State>, Vec<(Address, u32)>, Segment, Summary),
+    Piece(Box<Piece>),
+    /// Asks for an answer once all before it is written, and a ring has been copied to the file.
+    Flush(Option<File>, Sender<io::Result<()>>),
     End(End),
 }
 
@@ -21,46 +41,71 @@ pub struct BackgroundWriter {
     thread: JoinHandle<io::Result<u64>>,
 }
 
+fn serve<T>(
+    mut writer: T,
+    messages: Receiver<Message>,
+    append: fn(&mut T, Piece) -> io::Result<()>,
+    save: fn(&T, File) -> io::Result<()>,
+    finish: fn(T, &End) -> io::Result<u64>,
+) -> io::Result<u64> {
+    for message in messages {
+        match message {
+            Message::Piece(piece) => append(&mut writer, *piece)?,
+            Message::Flush(copy, done) => {
+                // Whoever asked waits for this.
+                let _ = done.send(copy.map_or(Ok(()), |file| save(&writer, file)));
+            }
+            Message::End(end) => return finish(writer, &end),
+        }
+    }
+    Err(io::Error::other("the run was abandoned"))
+}
+
 impl BackgroundWriter {
     /// See [`Writer::new`].
-    pub fn new(
-        output: impl Write + Send + 'static,
-        header: Header,
-        firmware: Firmware,
-        loaded: MemoryImage,
-    ) -> Self {
+    pub fn new(output: Output, header: Header, firmware: Firmware, loaded: MemoryImage) -> Self {
         let (queue, messages) = bounded(QUEUE_LENGTH);
-        let thread = thread::spawn(move || {
-            let mut writer = Writer::new(output, &header, &firmware, loaded)?;
-            drop(firmware);
-            for message in messages {
-                match message {
-                    Message::Segment(start, peeked, segment, summary) => {
-                        writer.segment(*start, peeked, segment, &summary)?;
-                    }
-                    Message::End(end) => return writer.finish(&end),
-                }
+        let thread = thread::spawn(move || match output {
+            Output::Whole(output) => {
+                let writer = Writer::new(output, &header, &{ firmware }, loaded)?;
+                let no_ring = |_: &_, _| Err(io::Error::other("only a ring can be saved"));
+                serve(writer, messages, Writer::append, no_ring, Writer::finish)
             }
-            Err(io::Error::other("the run was abandoned"))
+            Output::Ring { file, path, size } => {
+                let ring =
+                    Ring::new(Writer::new(file, &header, &{ firmware }, loaded)?, &path, size)?;
+                serve(ring, messages, Ring::append, Ring::save, Ring::finish)
+            }
         });
         Self { queue, thread }
     }
 
-    /// See [`Writer::segment`]. Gives `false` once writing has failed; [`Self::finish`] says why.
-    #[must_use]
-    pub fn segment(
-        &self,
-        start: State,
-        peeked: Vec<(Address, u32)>,
-        segment: Segment,
-        summary: Summary,
-    ) -> bool {
-        self.queue.send(Message::Segment(Box::new(start), peeked, segment, summary)).is_ok()
+    /// See [`Writer::append`].
+    pub fn append(&self, piece: Piece) {
+        // If the thread has gone, its result holds the reason.
+        let _ = self.queue.send(Message::Piece(Box::new(piece)));
+    }
+
+    /// Whether writing has failed. [`Self::finish`] says why.
+    pub fn has_failed(&self) -> bool {
+        self.thread.is_finished()
+    }
+
+    /// Waits until all is written. A ring is then saved to `copy` too, as a whole recording.
+    pub fn flush(&self, copy: Option<File>) -> io::Result<()> {
+        let (done, answer) = bounded(1);
+        let _ = self.queue.send(Message::Flush(copy, done));
+        loop {
+            match answer.recv_timeout(std::time::Duration::from_millis(50)) {
+                Ok(outcome) => return outcome,
+                Err(_) if self.has_failed() => return Err(io::Error::other("writing has failed")),
+                Err(_) => {}
+            }
+        }
     }
 
     /// See [`Writer::finish`].
     pub fn finish(self, end: End) -> io::Result<u64> {
-        // If the thread has gone, its result holds the reason.
         let _ = self.queue.send(Message::End(end));
         self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }

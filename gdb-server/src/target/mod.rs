@@ -1,13 +1,15 @@
 //! A recording as gdbstub's target.
 
 mod breakpoints;
+mod extended;
 mod image;
 mod resume;
 mod state;
+mod threads;
 
 use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
 
-use gdbstub::common::Tid;
 use gdbstub::target::ext::base::BaseOps;
 use gdbstub::target::{Target, TargetResult, ext};
 use thumbback_formats::Step;
@@ -15,28 +17,68 @@ use thumbback_replayer::Error;
 use thumbback_replayer::internal::{Debugger, Run};
 
 use crate::arch::{self, CortexM};
-use crate::{Server, monitor};
-
-/// The thread that stands for the core.
-pub(crate) const CORE: Tid = Tid::MIN;
+use crate::{Leader, Server, monitor};
 
 pub(crate) struct Replayed {
     pub(crate) debugger: Debugger,
     pub(crate) bookmarks: BTreeMap<String, Step>,
-    motion: resume::Motion,
+    pub(crate) threads: threads::Threads,
+    request: resume::Request,
+    is_extended: bool,
+    leader: Leader,
+    /// Where it stands, once it has moved by itself.
+    position: Option<Arc<Mutex<Step>>>,
     report: fn(&str),
 }
 
 impl Replayed {
     pub(crate) fn new(server: &Server) -> Result<Self, Error> {
-        let mut debugger = Debugger::new(server.run.clone());
-        debugger.jump(server.start)?;
+        let mut debugger = Debugger::new(server.run.clone(), server.future.clone());
+        debugger.catch_up()?;
+        let run = debugger.cursor.run().clone();
+        let start =
+            if debugger.live().is_some() { run.last() } else { server.start.max(run.first()) };
+        debugger.jump(start)?;
         Ok(Self {
+            threads: threads::Threads::new(run.header().cores.len(), debugger.thread_at(start)?),
             debugger,
             bookmarks: BTreeMap::new(),
-            motion: resume::Motion::default(),
+            request: resume::Request::default(),
+            is_extended: false,
+            leader: server.leader.clone(),
+            position: None,
             report: server.report,
         })
+    }
+
+    pub(crate) fn report_notices(&mut self) {
+        self.debugger.notices.drain(..).for_each(|notice| (self.report)(&notice));
+    }
+
+    fn note_move(&mut self) {
+        self.leader.set(self.position.get_or_insert_default(), self.debugger.cursor.now());
+    }
+
+    /// Call this after a move that the client does not know of.
+    pub(crate) fn note_jump(&mut self) {
+        self.threads.has_jumped = true;
+        self.note_move();
+    }
+
+    /// Goes to where the client stands that moved last, unless this one has moved by itself.
+    pub(crate) fn follow_leader(&mut self) -> Result<(), Error> {
+        let Some(time) =
+            self.leader.time().filter(|_| self.position.is_none() && !self.debugger.is_in_copy())
+        else {
+            return Ok(());
+        };
+        self.debugger.catch_up()?;
+        let time = time.clamp(self.run().first(), self.run().last());
+        if time != self.debugger.cursor.now() {
+            self.debugger.jump(time)?;
+            self.threads.has_jumped = true;
+        }
+        Ok(())
     }
 
     fn run(&self) -> &Run {
@@ -66,6 +108,10 @@ impl Target for Replayed {
     }
 
     fn support_breakpoints(&mut self) -> Option<ext::breakpoints::BreakpointsOps<'_, Self>> {
+        Some(self)
+    }
+
+    fn support_extended_mode(&mut self) -> Option<ext::extended_mode::ExtendedModeOps<'_, Self>> {
         Some(self)
     }
 

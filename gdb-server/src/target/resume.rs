@@ -7,23 +7,23 @@ use gdbstub::target::ext::base::reverse_exec::*;
 use gdbstub::target::ext::breakpoints::WatchKind;
 use thumbback_formats::{Address, CrashKind, FaultCause};
 use thumbback_replayer::Error;
-use thumbback_replayer::internal::{Cancel, Direction, Halt};
+use thumbback_replayer::internal::{Cancel, Direction, Halt, Thread};
 
-use super::{CORE, Replayed};
+use super::Replayed;
 use crate::arch::{EXPEDITED, RegisterNumber};
 
 /// What the client has asked for.
 #[derive(Clone, Copy, Default)]
-pub(super) enum Motion {
-    #[default]
-    Continue,
-    Step,
-    ReverseContinue,
-    ReverseStep,
+pub(super) struct Request {
+    is_backward: bool,
+    /// The thread that it has named, and whether that takes one step.
+    thread: Option<(Tid, bool)>,
+    /// Whether it wants to hear of no other.
+    is_locked: bool,
 }
 
 /// Registers that go with a stop, to save GDB a packet.
-type Expedited = [(RegisterNumber, [u8; 4]); EXPEDITED.len()];
+type Expedited = Vec<(RegisterNumber, [u8; 4])>;
 
 /// The signal that the same failure would raise in a process.
 fn signal(kind: &CrashKind) -> Signal {
@@ -45,14 +45,34 @@ fn signal(kind: &CrashKind) -> Signal {
 impl Replayed {
     /// Moves as the client has asked.
     pub(crate) fn go(&mut self, cancel: Cancel) -> Result<(Reason<Address>, Expedited), Error> {
-        let halt = match self.motion {
-            Motion::Continue => self.debugger.resume(Direction::Forward, cancel),
-            Motion::Step => self.debugger.step(Direction::Forward, cancel),
-            Motion::ReverseContinue => self.debugger.resume(Direction::Backward, cancel),
-            Motion::ReverseStep => self.debugger.step(Direction::Backward, cancel),
+        let Request { is_backward, thread: named, is_locked } = self.request;
+        let direction = if is_backward { Direction::Backward } else { Direction::Forward };
+        let (number, is_step) = named.unwrap_or((self.threads.last_stopped, false));
+        let thread = self.thread(number)?.unwrap_or(Thread::Core(0));
+        self.debugger.only = is_locked.then_some(thread);
+        if self.debugger.live().is_some() {
+            // Other clients show the newest step while this one runs.
+            self.leader.set(self.position.get_or_insert_default(), u64::MAX);
+        }
+        let halt = match is_step {
+            true => self.debugger.step(thread, direction, cancel)?,
+            false => self.debugger.resume(direction, cancel)?,
         };
-        let tid = CORE;
-        let reason = match halt? {
+        self.note_move();
+        let stopped = self.debugger.thread_of(&halt, direction)?;
+        let is_own = match halt {
+            Halt::Stepped => is_step,
+            Halt::Edge(_) | Halt::Cancelled => is_step || is_locked,
+            _ => false,
+        };
+        let tid = match self.run().header().cores.len() {
+            _ if self.debugger.is_in_copy() => self.threads.number(stopped),
+            1 if is_own || is_locked => self.follow_core(number, stopped),
+            _ if is_own => number,
+            _ => self.threads.number(stopped),
+        };
+        self.threads.last_stopped = tid;
+        let reason = match halt {
             Halt::Stepped => Reason::SignalWithThread { tid, signal: Signal::SIGTRAP },
             Halt::Breakpoint => Reason::SwBreak(tid),
             Halt::Watch(watch, addr) => {
@@ -72,10 +92,15 @@ impl Replayed {
             }
             Halt::Cancelled => Reason::SignalWithThread { tid, signal: Signal::SIGINT },
         };
-        let words = self.register_words()?;
+        let words = self.register_words(tid)?.unwrap_or_default();
         Ok((
             reason,
-            EXPEDITED.map(|number| (RegisterNumber(number), words.0[number].to_le_bytes())),
+            EXPEDITED
+                .into_iter()
+                .filter_map(|number| {
+                    Some((RegisterNumber(number), words.0.get(number)?.to_le_bytes()))
+                })
+                .collect(),
         ))
     }
 }
@@ -86,16 +111,17 @@ impl MultiThreadResume for Replayed {
     }
 
     fn clear_resume_actions(&mut self) -> Result<(), Error> {
-        self.motion = Motion::Continue;
+        self.request = Request::default();
         Ok(())
     }
 
     /// The recording says what follows a signal.
     fn set_resume_action_continue(
         &mut self,
-        _thread: Tid,
+        thread: Tid,
         _signal: Option<Signal>,
     ) -> Result<(), Error> {
+        self.request.thread.get_or_insert((thread, false));
         Ok(())
     }
 
@@ -119,10 +145,10 @@ impl MultiThreadResume for Replayed {
 impl MultiThreadSingleStep for Replayed {
     fn set_resume_action_step(
         &mut self,
-        _thread: Tid,
+        thread: Tid,
         _signal: Option<Signal>,
     ) -> Result<(), Error> {
-        self.motion = Motion::Step;
+        self.request.thread = Some((thread, true));
         Ok(())
     }
 }
@@ -130,20 +156,22 @@ impl MultiThreadSingleStep for Replayed {
 /// Without this, gdbstub ends the connection on a `vCont` that names one thread.
 impl MultiThreadSchedulerLocking for Replayed {
     fn set_resume_action_scheduler_lock(&mut self) -> Result<(), Error> {
+        self.request.is_locked = true;
         Ok(())
     }
 }
 
 impl ReverseStep<Tid> for Replayed {
-    fn reverse_step(&mut self, _thread: Tid) -> Result<(), Error> {
-        self.motion = Motion::ReverseStep;
+    fn reverse_step(&mut self, thread: Tid) -> Result<(), Error> {
+        self.request =
+            Request { is_backward: true, thread: Some((thread, true)), is_locked: false };
         Ok(())
     }
 }
 
 impl ReverseCont<Tid> for Replayed {
     fn reverse_cont(&mut self) -> Result<(), Error> {
-        self.motion = Motion::ReverseContinue;
+        self.request = Request { is_backward: true, ..Request::default() };
         Ok(())
     }
 }

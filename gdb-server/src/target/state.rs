@@ -5,25 +5,41 @@ use gdbstub::target::ext::base::multithread::{MultiThreadBase, MultiThreadResume
 use gdbstub::target::ext::base::single_register_access::{
     SingleRegisterAccess, SingleRegisterAccessOps,
 };
+use gdbstub::target::ext::thread_extra_info::ThreadExtraInfoOps;
 use gdbstub::target::{TargetError, TargetResult};
 use thumbback_formats::{Address, Span};
 use thumbback_replayer::Error;
+use thumbback_replayer::internal::Thread;
 
-use super::{CORE, Replayed};
+use super::Replayed;
 use crate::arch::{RegisterNumber, RegisterWords};
 
 const EFAULT: u8 = 14;
-const EROFS: u8 = 30;
 
 impl Replayed {
-    pub(super) fn register_words(&mut self) -> Result<RegisterWords, Error> {
-        let (has_fpu, cursor) = (self.has_fpu(), &mut self.debugger.cursor);
-        Ok(RegisterWords::new(&cursor.registers_at(cursor.now())?, has_fpu))
+    /// Gives `None` if the thread's registers cannot be found.
+    pub(super) fn register_words(&mut self, number: Tid) -> Result<Option<RegisterWords>, Error> {
+        let Some(thread) = self.thread(number)? else { return Ok(None) };
+        Ok(self
+            .debugger
+            .registers(thread)?
+            .map(|registers| RegisterWords::new(&registers, self.has_fpu())))
     }
 
-    fn refuse_write(&self) -> TargetResult<(), Self> {
-        (self.report)("refused a write: a recording cannot be changed");
-        Err(TargetError::Errno(EROFS))
+    fn known_words(&mut self, number: Tid) -> TargetResult<RegisterWords, Self> {
+        self.register_words(number).map_err(TargetError::Fatal)?.ok_or(TargetError::Errno(EFAULT))
+    }
+
+    /// Memory is the same for all, so a thread that has gone is no error.
+    fn thread_for_memory(&mut self, number: Tid) -> TargetResult<Thread, Self> {
+        self.follow_leader().map_err(TargetError::Fatal)?;
+        Ok(self.threads.get(number).unwrap_or(Thread::Core(0)))
+    }
+
+    /// A change in a live run takes a step.
+    fn after_change(&mut self, is_done: Result<bool, Error>) -> TargetResult<(), Self> {
+        self.note_move();
+        is_done.map_err(TargetError::Fatal)?.then_some(()).ok_or(TargetError::Errno(EFAULT))
     }
 }
 
@@ -31,30 +47,31 @@ impl MultiThreadBase for Replayed {
     fn read_registers(
         &mut self,
         registers: &mut RegisterWords,
-        _thread: Tid,
+        thread: Tid,
     ) -> TargetResult<(), Self> {
-        *registers = self.register_words().map_err(TargetError::Fatal)?;
+        *registers = self.known_words(thread)?;
         Ok(())
     }
 
-    fn write_registers(
-        &mut self,
-        _registers: &RegisterWords,
-        _thread: Tid,
-    ) -> TargetResult<(), Self> {
-        self.refuse_write()
+    fn write_registers(&mut self, words: &RegisterWords, number: Tid) -> TargetResult<(), Self> {
+        let thread =
+            self.thread(number).map_err(TargetError::Fatal)?.ok_or(TargetError::NonFatal)?;
+        let old = self.debugger.registers(thread).map_err(TargetError::Fatal)?;
+        let new = old.and_then(|old| words.over(&old)).ok_or(TargetError::NonFatal)?;
+        let is_done = self.debugger.set_registers(thread, new);
+        self.after_change(is_done)
     }
 
     fn read_addrs(
         &mut self,
         start: Address,
         data: &mut [u8],
-        _thread: Tid,
+        thread: Tid,
     ) -> TargetResult<usize, Self> {
-        let cursor = &mut self.debugger.cursor;
+        let thread = self.thread_for_memory(thread)?;
         let span =
             Span::new(start, (data.len() as u32).min((Address::MAX - start).saturating_add(1)));
-        let bytes = cursor.bytes_at(span, cursor.now()).map_err(TargetError::Fatal)?;
+        let bytes = self.debugger.read(thread, span).map_err(TargetError::Fatal)?;
         // The protocol has no unknown byte, so a read ends before one.
         let known = data
             .iter_mut()
@@ -64,19 +81,22 @@ impl MultiThreadBase for Replayed {
         if known == 0 && !data.is_empty() { Err(TargetError::Errno(EFAULT)) } else { Ok(known) }
     }
 
-    fn write_addrs(
-        &mut self,
-        _start: Address,
-        data: &[u8],
-        _thread: Tid,
-    ) -> TargetResult<(), Self> {
+    fn write_addrs(&mut self, start: Address, data: &[u8], thread: Tid) -> TargetResult<(), Self> {
         // GDB probes for binary writes with an empty one.
-        if data.is_empty() { Ok(()) } else { self.refuse_write() }
+        if data.is_empty() {
+            return Ok(());
+        }
+        let thread = self.thread_for_memory(thread)?;
+        let is_done = self.debugger.write(thread, start, data);
+        self.after_change(is_done)
     }
 
     fn list_active_threads(&mut self, list: &mut dyn FnMut(Tid)) -> Result<(), Error> {
-        list(CORE);
-        Ok(())
+        self.list_threads(list)
+    }
+
+    fn support_thread_extra_info(&mut self) -> Option<ThreadExtraInfoOps<'_, Self>> {
+        Some(self)
     }
 
     fn support_single_register_access(&mut self) -> Option<SingleRegisterAccessOps<'_, Tid, Self>> {
@@ -91,11 +111,11 @@ impl MultiThreadBase for Replayed {
 impl SingleRegisterAccess<Tid> for Replayed {
     fn read_register(
         &mut self,
-        _thread: Tid,
+        thread: Tid,
         number: RegisterNumber,
         buffer: &mut [u8],
     ) -> TargetResult<usize, Self> {
-        let words = self.register_words().map_err(TargetError::Fatal)?;
+        let words = self.known_words(thread)?;
         let bytes = words
             .0
             .get(number.words())
@@ -107,10 +127,16 @@ impl SingleRegisterAccess<Tid> for Replayed {
 
     fn write_register(
         &mut self,
-        _thread: Tid,
-        _number: RegisterNumber,
-        _value: &[u8],
+        thread: Tid,
+        number: RegisterNumber,
+        value: &[u8],
     ) -> TargetResult<(), Self> {
-        self.refuse_write()
+        let mut words = self.known_words(thread)?;
+        let places = words.0.get_mut(number.words()).ok_or(TargetError::NonFatal)?;
+        places
+            .iter_mut()
+            .zip(value.as_chunks().0)
+            .for_each(|(place, &bytes)| *place = u32::from_le_bytes(bytes));
+        self.write_registers(&words, thread)
     }
 }

@@ -6,7 +6,7 @@ pub(crate) use program::{CommandLine, Program};
 
 use crate::Cycle;
 use crate::board::{Board, Wired};
-use crate::system::Nvic;
+use crate::peripherals::Line;
 
 /// What a controller does on its bus.
 #[derive(Clone, Copy)]
@@ -177,14 +177,14 @@ impl Attachments {
     pub(crate) fn advance(
         &mut self,
         now: Cycle,
-        nvic: &mut Nvic,
+        lines: &mut Vec<Line>,
         failure: &mut Option<String>,
     ) -> Option<Cycle> {
         let wakes = self.0.iter_mut().filter_map(|device| {
             let Model::Program(program) = &mut device.model else { return None };
             program.advance(now, failure);
             if let Some(number) = device.wired.exception.filter(|_| device.irq != program.irq) {
-                nvic.drive(number, program.irq);
+                lines.push(Line { number, high: program.irq, core: None });
             }
             device.irq = program.irq;
             program.wake

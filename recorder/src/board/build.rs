@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use thumbback_formats::{CoreModel, MemoryMap, Region, RegionKind, Span, exception};
+use thumbback_formats::{CoreModel, MAX_CORES, MemoryMap, Region, RegionKind, Span, exception};
 use thumbback_symbols::parse_number;
 
 use super::file::{Located, MemoryEntry, PeripheralEntry};
@@ -58,6 +58,7 @@ impl Layers {
                     .to_owned(),
                 description: self.description.clone(),
                 core,
+                cores: within(&self.cores, 1, MAX_CORES as u32)?.unwrap_or(1) as usize,
                 clock,
                 memory,
                 registers: system::register_names(core).collect(),

@@ -135,6 +135,7 @@ pub(super) struct BoardFile {
     pub(super) description: Option<String>,
     pub(super) extends: Option<Spanned<String>>,
     pub(super) core: Option<Spanned<String>>,
+    pub(super) cores: Option<Spanned<u32>>,
     pub(super) clock: Option<Spanned<u32>>,
     pub(super) systick_clock: Option<Spanned<u32>>,
     pub(super) interrupts: Option<Spanned<u32>>,

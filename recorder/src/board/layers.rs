@@ -21,6 +21,7 @@ pub(crate) struct Layers {
     pub(super) name: String,
     pub(super) description: String,
     pub(super) core: Option<Located<String>>,
+    pub(super) cores: Option<Located<u32>>,
     pub(super) clock: Option<Located<u32>>,
     pub(super) systick_clock: Option<Located<u32>>,
     pub(super) interrupts: Option<Located<u32>>,
@@ -103,6 +104,7 @@ impl Layers {
         self.bit_banding = file.bit_banding.or(self.bit_banding);
         self.svd = file.svd.map(|path| folder.join(path)).or(self.svd.take());
         for (number, new) in [
+            (&mut self.cores, file.cores),
             (&mut self.clock, file.clock),
             (&mut self.systick_clock, file.systick_clock),
             (&mut self.interrupts, file.interrupts),

@@ -31,6 +31,7 @@ const BUILT_IN: &[(&str, &str)] = built_in!(
     "mps2-an386",
     "mps2-an500",
     "mps2-an505",
+    "mps2-an521",
     "microbit",
     "lm3s6965evb",
     "stm32f103",
@@ -69,8 +70,10 @@ pub struct Board {
     pub name: String,
     /// What it is, in a line.
     pub description: String,
-    /// Its core.
+    /// The model of its cores.
     pub core: CoreModel,
+    /// The number of its cores.
+    pub cores: usize,
     /// The core's clock, in hertz.
     pub clock: u32,
     /// Its memory.

@@ -53,6 +53,10 @@ impl Machine {
         };
         self.world.journal.event(self.cpu.step(), EventKind::Exception(entry));
         self.world.system.nvic.activate(number);
+        if self.setup.board.cores > 1 {
+            self.world.note_entry(self.cpu.step(), number);
+        }
+        self.chaos.note_entry(self.cpu.step(), number);
         self.cpu.enter(entry);
         (self.sleep, self.event, self.stacking) = (None, true, Stacking::Push);
         self.idle.disturb();
@@ -86,6 +90,7 @@ impl Machine {
         system.nvic.pend(number);
         let fault = Fault { cause, exception: Some(number) };
         self.world.journal.event(self.cpu.step(), EventKind::Fault(fault));
+        self.live.note_fault(self.cpu.step());
         self.note_trouble(CrashKind::Fault(fault), Some(number));
         Ok(true)
     }
@@ -129,7 +134,11 @@ impl Machine {
                 self.cpu.leave(exc_return);
                 system.nvic.current = self.cpu.registers().exception();
                 self.stacking = Stacking::TailChain;
-                self.trouble.take_if(|trouble| trouble.handler == Some(number));
+                self.chaos.note_return(number);
+                self.trouble.take_if(|trouble| {
+                    (trouble.handler, trouble.crash.core.into())
+                        == (Some(number), self.cpu.running())
+                });
                 if to_thread && system.scb.scr & scr::SLEEP_ON_EXIT != 0 {
                     self.sleep = Some(Wait::Interrupt);
                 }

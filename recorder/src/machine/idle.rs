@@ -1,10 +1,10 @@
 //! Sleeping, and noticing that nothing more will happen.
 
-use thumbback_formats::{EndReason, FpRegisters, Registers, Step, exception};
+use thumbback_formats::{EndReason, FpRegisters, MAX_CORES, Registers, Step, exception};
 
+use super::turns::View;
 use super::{Ending, Flow, Machine, Observer, Wait};
 use crate::devices::Device;
-use crate::system::scr;
 
 /// The longest loop that is recognised as spinning.
 const LONGEST_LOOP: Step = 256;
@@ -18,12 +18,24 @@ const LONGEST_GAP: Step = 1 << 22;
 pub(super) struct Probe {
     next: Step,
     gap: Step,
-    start: Option<(Registers, FpRegisters, u64)>,
+    /// The hash of memory at its start.
+    start: Option<u64>,
+    laps: [Option<Lap>; MAX_CORES],
+}
+
+/// One core's way round its loop.
+#[derive(Clone, Copy)]
+struct Lap {
+    start: (Registers, FpRegisters),
+    /// The last step at which it was looked at.
+    seen: Step,
+    steps: Step,
+    is_closed: bool,
 }
 
 impl Probe {
     pub(super) fn new(step: Step) -> Self {
-        Self { next: step + SHORTEST_GAP, gap: SHORTEST_GAP, start: None }
+        Self { next: step + SHORTEST_GAP, gap: SHORTEST_GAP, start: None, laps: [None; _] }
     }
 
     /// Gives up a probe, since something outside the core has acted.
@@ -39,34 +51,39 @@ impl Probe {
     }
 }
 
+fn can_interrupt(device: &Device, view: &View) -> bool {
+    let (nvic, on_pend) = (&view.system.nvic, view.wakes_on_pend());
+    let priority = nvic.execution_priority(&view.registers);
+    device.placed.exceptions.iter().any(|&number| on_pend || nvic.would_preempt(number, priority))
+}
+
 impl Machine {
-    /// Whether a device can interrupt a core that runs with `registers`.
-    fn can_interrupt(&self, device: &Device, registers: &Registers) -> bool {
-        let nvic = &self.world.system.nvic;
-        let on_pend =
-            self.sleep == Some(Wait::Event) && self.world.system.scb.scr & scr::SEV_ON_PEND != 0;
-        let priority = nvic.execution_priority(registers);
-        device
-            .placed
-            .exceptions
-            .iter()
-            .any(|&number| on_pend || nvic.would_preempt(number, priority))
+    fn views(&self, running: &Registers) -> impl Iterator<Item = View<'_>> {
+        let (running, cores) = (*running, 0..self.setup.board.cores);
+        cores
+            .map(move |core| self.view(core, &running))
+            .filter(|view| view.sleep != Some(Wait::Release))
     }
 
-    /// Whether time alone will bring something that such a core notices.
-    fn timer_is_armed(&self, registers: &Registers) -> bool {
-        let system = &self.world.system;
-        let on_pend = self.sleep == Some(Wait::Event) && system.scb.scr & scr::SEV_ON_PEND != 0;
+    /// Whether time alone will bring something that a core notices.
+    fn timer_is_armed(&self, running: &Registers) -> bool {
+        self.views(running).any(|view| self.timer_is_armed_for(&view))
+    }
+
+    pub(super) fn timer_is_armed_for(&self, view: &View) -> bool {
+        let system = view.system;
         let tick_wakes = system
             .nvic
-            .would_preempt(exception::SYSTICK, system.nvic.execution_priority(registers))
-            || on_pend && !system.nvic.pending.has(exception::SYSTICK);
+            .would_preempt(exception::SYSTICK, system.nvic.execution_priority(&view.registers))
+            || view.wakes_on_pend() && !system.nvic.pending.has(exception::SYSTICK);
         // DMA and PPI act without the core, and a wake-up timer interrupts through EXTI.
         let is_armed = |device: &Device| {
-            let is_heard = self.world.has_active_dma()
-                || device.placed.exceptions.is_empty()
-                || self.can_interrupt(device, registers);
-            device.model.will_reset() || device.model.next_event().is_some() && is_heard
+            let is_heard = || {
+                self.world.has_active_dma()
+                    || device.placed.exceptions.is_empty()
+                    || can_interrupt(device, view)
+            };
+            device.model.will_reset() || device.model.next_event().is_some() && is_heard()
         };
         system.systick.next_event().is_some() && tick_wakes
             || self.world.expects_stimulus()
@@ -75,6 +92,9 @@ impl Machine {
 
     /// Nothing but input can change anything: waits for it, or ends the run.
     fn idle_unless_input(&mut self, registers: &Registers, observer: &mut dyn Observer) -> Flow {
+        if self.stop_delaying() {
+            return Ok(());
+        }
         if self.world.console.is_held {
             self.review_hold(true);
             return Ok(());
@@ -86,7 +106,7 @@ impl Machine {
             device.placed.entry.console
                 && (device.was_read
                     || self.world.has_active_dma()
-                    || self.can_interrupt(device, registers))
+                    || self.views(registers).any(|view| can_interrupt(device, &view)))
         };
         if self.world.console.is_starved()
             && (self.setup.rtt_takes_input || self.world.devices.all.iter().any(notices))
@@ -98,29 +118,20 @@ impl Machine {
 
     /// Wakes the core if it has cause to, and else lets time pass until it might.
     pub(super) fn doze(&mut self, sleep: Wait, observer: &mut dyn Observer) -> Flow {
-        let mut registers = *self.cpu.registers();
-        let system = &mut self.world.system;
-        let newly_pending = std::mem::take(&mut system.nvic.newly_pending);
-        let wakes = match sleep {
-            Wait::Interrupt => {
-                registers.primask = 0;
-                let priority = system.nvic.execution_priority(&registers);
-                system
-                    .nvic
-                    .most_urgent()
-                    .is_some_and(|number| system.nvic.would_preempt(number, priority))
-            }
-            Wait::Event => {
-                std::mem::take(&mut self.event)
-                    || newly_pending && system.scb.scr & scr::SEV_ON_PEND != 0
-            }
-            Wait::Reset => false,
-        };
+        let registers = *self.cpu.registers();
+        let wakes = self.view(self.cpu.running(), &registers).can_run();
+        self.world.system.nvic.newly_pending = false;
         if wakes {
+            if sleep == Wait::Event {
+                self.receive_event();
+            }
             self.sleep = None;
             return Ok(());
         }
         self.idle.disturb();
+        if self.stop_delaying() {
+            return Ok(());
+        }
         if self.rtt.is_used() && self.poll_rtt() {
             return Ok(());
         }
@@ -154,33 +165,46 @@ impl Machine {
             return Ok(self.idle.next);
         }
         let registers = *self.cpu.registers();
-        let Some((first, fp, memory)) = self.idle.start else {
+        if self.idle.start.is_none() {
             self.idle.next = step;
             if self.timer_is_armed(&registers) {
                 self.idle.postpone();
                 return Ok(self.idle.next);
             }
-            self.world
-                .devices
-                .all
-                .iter_mut()
-                .for_each(|device| (device.was_read, device.was_written) = (false, false));
+            let devices = self.world.devices.all.iter_mut();
+            devices.for_each(|device| (device.was_read, device.was_written) = (false, false));
+            (self.idle.start, self.idle.laps) = (Some(self.cpu.memory().hash()), [None; _]);
+        }
+        let (now, is_alone) = ((registers, self.cpu.fp_registers()), self.setup.board.cores == 1);
+        let lap = self.idle.laps[self.cpu.running()].get_or_insert_with(|| {
             self.world.system.counter_was_read = false;
-            self.idle.start = Some((registers, self.cpu.fp_registers(), self.cpu.memory().hash()));
+            Lap { start: now, seen: step, steps: 0, is_closed: false }
+        });
+        if !lap.is_closed && std::mem::replace(&mut lap.seen, step) != step {
+            // Another core could notice a change that the loop undoes.
+            let has_changed = (!is_alone || now == lap.start)
+                && Some(self.cpu.memory().hash()) != self.idle.start;
+            (lap.steps, lap.is_closed) = (lap.steps + 1, now == lap.start && !has_changed);
+            if has_changed
+                || !lap.is_closed && lap.steps >= LONGEST_LOOP
+                || self.world.system.counter_was_read
+            {
+                self.idle.disturb();
+                return Ok(step + 1);
+            }
+        }
+        let is_closed = |core: usize| self.idle.laps[core].is_some_and(|lap| lap.is_closed);
+        if !is_closed(self.cpu.running()) {
             return Ok(step + 1);
-        };
-        let repeats = step > self.idle.next
-            && registers == first
-            && self.cpu.fp_registers() == fp
-            && self.cpu.memory().hash() == memory;
-        if !repeats && step < self.idle.next + LONGEST_LOOP {
-            return Ok(step + 1);
+        }
+        if self.other_cores().any(|core| !is_closed(core) && self.view(core, &registers).can_run())
+        {
+            return Ok(Step::MAX);
         }
         self.idle.disturb();
         let is_busy =
             |device: &Device| device.was_written || device.was_read && device.model.is_counting();
-        let busy = self.world.system.counter_was_read || self.world.devices.all.iter().any(is_busy);
-        if repeats && !busy && !self.timer_is_armed(&registers) {
+        if !self.world.devices.all.iter().any(is_busy) && !self.timer_is_armed(&registers) {
             self.idle_unless_input(&registers, observer)?;
             self.idle = Probe::new(step);
             // That may have changed anything, so the machine looks again before the core runs.

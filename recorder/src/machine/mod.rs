@@ -1,35 +1,41 @@
 //! The loop that runs a firmware and records it.
 
+mod chaos;
 mod exceptions;
 mod idle;
 mod intake;
+mod live;
 mod options;
 mod outside;
 mod pace;
 mod rtt;
+mod segments;
 mod stuck;
+mod trouble;
+mod turns;
 
-use std::io::{self, Write};
+use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use options::{GRACE_STEPS, Observer, Options, Outcome, RealTime};
+pub use chaos::{Chaos, Disturbed};
+pub use live::{Pause, Stops};
+pub use options::{GRACE_STEPS, Observer, Options, Outcome, RealTime, Waiting};
 pub use stuck::Stuck;
-use thumbback_cpu::{Alignment, Bus, Cpu, EngineError, OnBreakpoint, Stop};
+use thumbback_cpu::{Alignment, Bus, Cpu, EngineError, Stop, Watches};
 use thumbback_formats::{
-    Address, BackgroundWriter, Clock, Code, Crash, CrashKind, End, EndReason, EventKind,
-    FaultCause, Header, Stacking, Step,
+    Address, Clock, CrashKind, EndReason, EventKind, FaultCause, Output, Stacking, Step,
 };
+pub use turns::DEFAULT_TURN;
 
 use crate::semihosting::{self, Host};
 use crate::world::World;
 use crate::{Console, Cycle, InputError, Setup};
 
-/// A segment is ended at this extra cost whatever the user asks, to bound its memory.
-const MAX_EXTRA_COST: u64 = 40_000_000;
-
 /// The most steps between looks at the host: for Ctrl-C, input and progress.
 const POLL_STEPS: Step = 1 << 16;
+/// The same, where each access may have to wait for a device's program.
+const SLOW_POLL_STEPS: Step = 1 << 6;
 /// How long the recorder waits for the host before it looks for Ctrl-C again.
 const WAIT: Duration = Duration::from_millis(50);
 const FLUSH_INTERVAL: Duration = Duration::from_millis(20);
@@ -41,14 +47,8 @@ enum Wait {
     Event,
     /// Locked up, until a watchdog resets it.
     Reset,
-}
-
-/// A failure that ends the run, unless the firmware recovers from it in time.
-struct Trouble {
-    crash: Crash,
-    /// The fault handler whose return would clear it.
-    handler: Option<u16>,
-    deadline: Step,
+    /// Held in reset, until another core releases it.
+    Release,
 }
 
 /// The run goes on, or ends for this reason.
@@ -72,7 +72,10 @@ pub struct Machine {
     cpu: Cpu,
     world: World,
     host: Host,
-    writer: Option<BackgroundWriter>,
+    segments: segments::Segments,
+    turns: turns::Turns,
+    chaos: chaos::State,
+    live: live::Live,
     sleep: Option<Wait>,
     /// The event register, which WFE waits for.
     event: bool,
@@ -80,7 +83,7 @@ pub struct Machine {
     stacking: Stacking,
     /// A fault that the last instruction raised after its step.
     late_fault: Option<FaultCause>,
-    trouble: Option<Trouble>,
+    trouble: Option<trouble::Trouble>,
     idle: idle::Probe,
     intake: intake::Intake,
     rtt: rtt::Rtt,
@@ -89,6 +92,7 @@ pub struct Machine {
     next_dma: Step,
     has_listened: bool,
     time_limit: Cycle,
+    poll_steps: Step,
     next_poll: Step,
     flushed: Instant,
 }
@@ -96,7 +100,23 @@ pub struct Machine {
 impl Machine {
     /// A machine at reset.
     pub fn new(setup: Arc<Setup>, options: Options, console: Console) -> Result<Self, InputError> {
-        let (board, name) = (&setup.board, &setup.firmware.files[0].name);
+        let cpu = Cpu::new(setup.board.core, &setup.board.memory)
+            .map_err(|error| InputError::new(&setup.firmware.files[0].name, error))?;
+        Self::with_cpu(cpu, setup, options, console)
+    }
+
+    /// The same machine at reset, for another run. It keeps the code that it has translated.
+    pub fn again(self, options: Options, console: Console) -> Result<Self, InputError> {
+        Self::with_cpu(self.cpu, self.setup, options, console)
+    }
+
+    fn with_cpu(
+        mut cpu: Cpu,
+        setup: Arc<Setup>,
+        options: Options,
+        console: Console,
+    ) -> Result<Self, InputError> {
+        let board = &setup.board;
         let clock = match options.step_time {
             Some(nanoseconds) => {
                 Clock::with_step_time(board.clock, nanoseconds).ok_or_else(|| {
@@ -108,18 +128,21 @@ impl Machine {
             }
             None => Clock::new(board.clock),
         };
-        let mut cpu =
-            Cpu::new(board.core, &board.memory).map_err(|error| InputError::new(name, error))?;
         cpu.restore(0, &Default::default(), &setup.loaded);
-        cpu.set_breakpoints(
-            options.failures.iter().map(|failure| failure.address),
-            OnBreakpoint::Stop,
-        );
+        cpu.set_cores(&vec![Default::default(); board.cores], 0);
+        cpu.set_watches(&Watches::default(), &Watches::default());
+        cpu.take_accesses();
+        cpu.forget_runs();
+        cpu.find(thumbback_cpu::Find::Nothing);
         let mut machine = Self {
             cpu,
             world: World::new(&setup, clock, console)?,
             host: Host::new(&setup, options.files.as_deref())?,
-            writer: None,
+            segments: segments::Segments::new(),
+            turns: turns::Turns::new(board.cores, &options),
+            chaos: chaos::State::new(&options.chaos),
+            live: live::Live::default(),
+            poll_steps: if board.first_program().is_some() { SLOW_POLL_STEPS } else { POLL_STEPS },
             sleep: None,
             event: false,
             stacking: Stacking::Push,
@@ -149,59 +172,53 @@ impl Machine {
             .until_output
             .iter()
             .for_each(|text| machine.world.console.look_for(text, false));
-        let [stack, handler] = machine.reset_vectors();
+        let [stack, handler] = machine.vectors_at(machine.setup.vectors);
         machine.cpu.power_on(stack, handler);
+        machine.place_breakpoints();
         machine.cut_segment();
         Ok(machine)
     }
 
-    /// Runs the firmware to its end, and writes its recording to `output`.
+    /// Runs the firmware to its end, and writes its recording to `output` if there is one.
     pub fn record(
-        mut self,
-        output: impl Write + Send + 'static,
+        &mut self,
+        output: Option<Output>,
         observer: &mut dyn Observer,
     ) -> io::Result<Outcome> {
-        let Setup { board, firmware, loaded, .. } = &*self.setup;
-        let header = Header {
-            board: board.name.clone(),
-            cores: vec![board.core],
-            memory: board.memory.clone(),
-            clock: self.world.clock,
-            firmware: firmware.files[0].name.clone(),
-        };
-        self.writer = Some(BackgroundWriter::new(output, header, firmware.clone(), loaded.clone()));
+        output.into_iter().for_each(|output| self.start_writing(output));
         let ending = loop {
             if let Err(ending) = self.advance(observer) {
                 break ending;
             }
         };
+        let reason = self.conclude(ending)?;
+        self.finish(reason)
+    }
+
+    fn conclude(&mut self, ending: Ending) -> io::Result<EndReason> {
         self.print_rtt();
         self.world.console.flush();
         // The segment that the emulator failed in is left out, and the file reads as cut off.
-        let reason = match ending {
-            Ending::Run(reason) => self.judge(reason),
-            Ending::Emulator(error) => return Err(io::Error::other(error)),
-        };
-        self.cut_segment();
-        let size = self
-            .writer
-            .take()
-            .map_or(Ok(0), |writer| writer.finish(End { reason: reason.clone() }))?;
-        let stuck = if matches!(reason, EndReason::Exit(_)) { None } else { self.diagnose() };
+        match ending {
+            Ending::Run(reason) => Ok(self.judge(reason)),
+            Ending::Emulator(error) => Err(io::Error::other(error)),
+        }
+    }
+
+    /// Ends the recording.
+    pub fn finish(&mut self, reason: EndReason) -> io::Result<Outcome> {
+        let size = self.finish_writing(&reason)?;
+        let is_explained = size.is_some() && !matches!(reason, EndReason::Exit(_));
+        let touched = self.world.unmodelled.touched.keys().copied();
         Ok(Outcome {
-            stuck,
-            unmodelled: self
-                .world
-                .unmodelled
-                .touched
-                .keys()
-                .copied()
-                .filter(|&word| !self.world.has_rule_for(word))
-                .collect(),
+            unmodelled: touched.filter(|&word| !self.world.has_rule_for(word)).collect(),
+            stuck: is_explained.then(|| self.diagnose()).flatten(),
+            cores: self.whereabouts(),
+            disturbed: self.chaos.take_disturbed(),
             failure: self.world.links.failure.take(),
             steps: self.cpu.step(),
             nanoseconds: self.world.clock.nanoseconds(self.world.now(self.cpu.step())),
-            size,
+            size: size.unwrap_or(0),
             reason,
             refused_file: self.host.refused_file(),
             console_error: self.world.console.output_error.take(),
@@ -215,7 +232,7 @@ impl Machine {
         if step >= self.next_poll {
             self.poll(observer)?;
         }
-        let limit = self.check_limits(step)?.min(self.next_key_frame(step)?);
+        let limit = self.check_limits(step)?.min(self.next_key_frame(step)).min(self.live.until);
         if self.world.links.reset.is_some() {
             self.reset();
             return Ok(());
@@ -223,25 +240,35 @@ impl Machine {
         if let Some(cause) = self.late_fault.take() {
             return self.raise(cause);
         }
+        let limit = limit.min(self.end_delay(step)).min(self.take_turns(step));
         self.notice_changes(observer)?;
         if self.change_flash() || step >= self.rtt.next_poll && self.poll_rtt() {
             return Ok(());
         }
         let Some(next_dma) = self.run_dma() else { return Ok(()) };
         let limit = limit.min(next_dma).min(self.rtt.next_poll).min(self.follow_input());
-        if self.sleep != Some(Wait::Reset) && self.take_exception()? {
+        if self.sleep == Some(Wait::Release) && self.start_core() {
+            return Ok(());
+        }
+        if !matches!(self.sleep, Some(Wait::Reset | Wait::Release)) && self.take_exception()? {
             return Ok(());
         }
         if let Some(sleep) = self.sleep {
             return self.doze(sleep, observer);
         }
         self.stacking = Stacking::Push;
+        let Some(next_chaos) = self.disturb_at_step(step) else { return Ok(()) };
         let limit = limit
+            .min(next_chaos)
             .min(self.probe_for_idle(observer)?)
             .min(self.next_poll.min(self.world.deadline()).max(step + 1));
         match self.cpu.run(&mut self.world, limit).map_err(Ending::Emulator)? {
             Stop::Limit => {}
-            Stop::Breakpoint => self.reach_failure()?,
+            Stop::Breakpoint => {
+                self.reach_failure()?;
+                self.live.note_breakpoint(self.cpu.registers().pc);
+                self.disturb_at_site();
+            }
             Stop::Fault(cause) => self.raise(cause)?,
             Stop::Bkpt(semihosting::BKPT) => self.call_host(observer)?,
             Stop::Bkpt(number) => return Err(self.crash(CrashKind::Breakpoint(number))),
@@ -249,7 +276,7 @@ impl Machine {
             Stop::Return(exc_return) => self.return_from_exception(exc_return),
             Stop::WaitForInterrupt => self.sleep = Some(Wait::Interrupt),
             Stop::WaitForEvent => self.sleep = Some(Wait::Event),
-            Stop::SendEvent => self.event = true,
+            Stop::SendEvent => self.send_event(),
         }
         Ok(())
     }
@@ -273,7 +300,7 @@ impl Machine {
 
     fn poll(&mut self, observer: &mut dyn Observer) -> Flow {
         let step = self.cpu.step();
-        self.next_poll = step + POLL_STEPS;
+        self.next_poll = step + self.poll_steps;
         if self.world.console.is_listened_to && !std::mem::replace(&mut self.has_listened, true) {
             observer.listens();
         }
@@ -287,7 +314,10 @@ impl Machine {
             self.flushed = Instant::now();
             self.world.console.flush();
         }
-        if !observer.goes_on(step) || self.world.console.output_error.is_some() {
+        if !self.keep_written(observer)
+            || !observer.goes_on(step)
+            || self.world.console.output_error.is_some()
+        {
             return Err(EndReason::Interrupted.into());
         }
         Ok(())
@@ -323,39 +353,20 @@ impl Machine {
         }
     }
 
-    /// Takes a key frame if one is due, and gives the step of the next.
-    fn next_key_frame(&mut self, step: Step) -> Result<Step, Ending> {
-        let due = |machine: &Self| {
-            let journal = &machine.world.journal;
-            let length = match machine.options.key_frame_every {
-                Some(_) if journal.extra_cost() > MAX_EXTRA_COST => 0,
-                Some(steps) => steps,
-                None => journal.planned_cost().saturating_sub(journal.extra_cost()),
-            };
-            journal.first().saturating_add(length.max(1))
-        };
-        // An instruction that locked up may have had effects, which belong to the reset's step.
-        if step >= due(self) && self.sleep != Some(Wait::Reset) && !self.cut_segment() {
-            return Err(EndReason::Interrupted.into());
-        }
-        Ok(due(self))
+    fn place_breakpoints(&mut self) {
+        let failures = self.options.failures.iter().map(|failure| failure.address);
+        let all = failures.chain(self.chaos.sites()).chain(self.live.breakpoints.iter().copied());
+        self.cpu.set_breakpoints(all, thumbback_cpu::OnBreakpoint::Stop);
     }
 
-    /// Gives `false` once writing has failed.
-    fn cut_segment(&mut self) -> bool {
-        let peeked = self.world.peek(self.cpu.step());
-        let finished = self.world.journal.cut(&mut self.cpu, peeked);
-        self.writer.as_ref().is_none_or(|writer| finished.send(writer))
-    }
-
-    fn reset_vectors(&self) -> [u32; 2] {
-        [0, 4].map(|offset: Address| {
-            self.cpu.peek_word(self.setup.vectors.wrapping_add(offset)).unwrap_or(0)
-        })
+    /// The stack pointer and the reset handler in a vector table.
+    fn vectors_at(&self, table: Address) -> [u32; 2] {
+        [0, 4].map(|offset| self.cpu.peek_word(table.wrapping_add(offset)).unwrap_or(0))
     }
 
     fn reset(&mut self) {
-        let [stack, handler] = self.reset_vectors();
+        self.hold_other_cores();
+        let [stack, handler] = self.vectors_at(self.setup.vectors);
         self.world.journal.event(self.cpu.step(), EventKind::Reset { stack, handler });
         self.cpu.reset(stack, handler);
         self.world.reset(&self.setup, self.cpu.step());
@@ -375,7 +386,7 @@ impl Machine {
         self.world.journal.event(step, EventKind::Semihosting(Box::new(call)));
         self.world.after_devices(step);
         self.idle.disturb();
-        self.host.exit_status.map_or(Ok(()), |status| Err(EndReason::Exit(status).into()))
+        self.host.exit_status.take().map_or(Ok(()), |status| Err(EndReason::Exit(status).into()))
     }
 
     fn wait_for_input(&mut self, observer: &mut dyn Observer) -> Flow {
@@ -384,72 +395,5 @@ impl Machine {
             self.poll(observer)?;
         }
         self.poll(observer)
-    }
-
-    fn watchdog_is_running(&self) -> bool {
-        self.world.devices.all.iter().any(|device| device.model.will_reset())
-    }
-
-    /// The core stands at a symbol that counts as a failure.
-    fn reach_failure(&mut self) -> Flow {
-        let pc = self.cpu.registers().pc;
-        let Some(failure) =
-            self.options.failures.iter().find(|failure| failure.address == pc).cloned()
-        else {
-            return Ok(());
-        };
-        self.note_trouble(CrashKind::Symbol(failure.name.clone()), None);
-        if failure.reports { Ok(()) } else { Err(self.crash(CrashKind::Symbol(failure.name))) }
-    }
-
-    fn note_trouble(&mut self, kind: CrashKind, handler: Option<u16>) {
-        let step = self.cpu.step();
-        if self.trouble.is_none() {
-            self.trouble = Some(Trouble {
-                crash: self.crash_here(kind),
-                handler,
-                deadline: step + GRACE_STEPS,
-            });
-            self.idle = idle::Probe::new(step);
-        }
-    }
-
-    fn crash(&mut self, kind: CrashKind) -> Ending {
-        EndReason::Crash(self.crash_here(kind)).into()
-    }
-
-    fn crash_here(&mut self, kind: CrashKind) -> Crash {
-        let pc = self.cpu.registers().pc;
-        let code = |address: Address| Code {
-            address,
-            bytes: (address..=Address::MAX).take(4).map_while(|at| self.cpu.peek(at)).collect(),
-        };
-        Crash {
-            step: self.cpu.step(),
-            kind,
-            at: code(pc),
-            from: self.cpu.last_instruction().map(code),
-        }
-    }
-
-    /// Blames the end of a run on the earlier failure that it follows from, if there is one.
-    fn judge(&mut self, reason: EndReason) -> EndReason {
-        match (&self.trouble, &reason) {
-            (_, EndReason::Crash(Crash { kind: CrashKind::Fault(fault), .. }))
-                if fault.exception.is_none() =>
-            {
-                reason
-            }
-            (Some(trouble), EndReason::Crash(_) | EndReason::Idle) => {
-                EndReason::Crash(trouble.crash.clone())
-            }
-            (Some(trouble), EndReason::Exit(_)) if trouble.handler.is_none() => {
-                EndReason::Crash(trouble.crash.clone())
-            }
-            (_, EndReason::Idle) if self.options.fail_on_idle => {
-                EndReason::Crash(self.crash_here(CrashKind::Idle))
-            }
-            _ => reason,
-        }
     }
 }

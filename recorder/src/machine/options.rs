@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use thumbback_formats::{Address, EndReason, Step};
 use thumbback_symbols::{NameError, Symbols};
 
-use super::Stuck;
+use super::{Chaos, Disturbed, Stuck};
 
 /// The steps that a fault handler has to return in, and a panic or assert to print its message.
 pub const GRACE_STEPS: Step = 1_000_000;
@@ -74,6 +74,10 @@ pub struct Options {
     pub real_time: RealTime,
     /// Check every LDRD, LDM and VLDR for alignment, and not only the first runs of each.
     pub check_alignment: bool,
+    /// The steps in a core's turn, instead of [`super::DEFAULT_TURN`].
+    pub turn: Option<Step>,
+    /// How the timing is disturbed.
+    pub chaos: Chaos,
     pub(super) failures: Vec<Failure>,
     pub(super) rtt_block: Option<Address>,
 }
@@ -117,6 +121,22 @@ pub trait Observer {
 
     /// Called when the firmware seems to be stuck, though the run goes on.
     fn seems_stuck(&mut self, _stuck: Stuck) {}
+
+    /// Called many times a second. Gives a file to save the ring to, without ending the run.
+    fn wants_copy(&mut self) -> Option<std::fs::File> {
+        None
+    }
+
+    /// Called when that is done, with the step that the copy ends at.
+    fn has_copy(&mut self, _outcome: io::Result<()>, _step: Step) {}
+}
+
+/// What a core is doing, if the run is idle.
+pub struct Waiting {
+    /// In words.
+    pub how: &'static str,
+    /// The instruction that it is at, unless it has not started.
+    pub pc: Option<Address>,
 }
 
 /// How a run went.
@@ -135,6 +155,10 @@ pub struct Outcome {
     pub unmodelled: Vec<Address>,
     /// What the firmware was waiting for at the end, if nothing models that.
     pub stuck: Option<Stuck>,
+    /// Each core.
+    pub cores: Vec<Waiting>,
+    /// What chaos did, up to a limit.
+    pub disturbed: Vec<Disturbed>,
     /// The failure of a device's program, which ends a run.
     pub failure: Option<String>,
     /// Why the console's output could not be written, which ends a run.

@@ -1,6 +1,6 @@
 //! What a peripheral can reach outside itself.
 
-use thumbback_formats::{Address, Span};
+use thumbback_formats::{Address, CoreNumber, EventKind, Span};
 
 use crate::attached::{Attachments, Serial};
 use crate::{Console, Cycle};
@@ -55,13 +55,37 @@ pub(crate) enum Signal {
     /// Clear those bits of the flash that are clear in this value.
     Program(Span, u32),
     Erase(Span),
+    /// The running core has signalled others, or had a signal.
+    Sync(EventKind),
+}
+
+/// A change in the level of an interrupt line.
+#[derive(Clone, Copy)]
+pub(crate) struct Line {
+    pub(crate) number: u16,
+    pub(crate) high: bool,
+    /// The one core that it goes to, unless it goes to all.
+    pub(crate) core: Option<CoreNumber>,
+}
+
+/// A core that may start.
+#[derive(Clone, Copy)]
+pub(crate) struct Release {
+    pub(crate) core: CoreNumber,
+    pub(crate) vectors: Address,
+    pub(crate) channel: u32,
 }
 
 /// What peripherals share.
 pub(crate) struct Links {
     pub(crate) board_hertz: u32,
     pub(crate) clocks: Clocks,
+    /// The core whose turn it is.
+    pub(crate) core: CoreNumber,
     pub(crate) signals: Vec<Signal>,
+    /// What the NVICs have yet to be told.
+    pub(crate) lines: Vec<Line>,
+    pub(crate) releases: Vec<Release>,
     pub(crate) attached: Attachments,
     /// Set to reset the chip.
     pub(crate) reset: Option<ResetCause>,

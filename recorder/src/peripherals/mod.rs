@@ -6,13 +6,14 @@ mod nrf51;
 mod pins;
 mod program;
 mod receiver;
+mod sse;
 mod stellaris;
 mod stm32;
 mod unmodelled;
 mod words;
 
-pub(crate) use links::{Clocks, Io, Links, ResetCause, Signal};
-use thumbback_formats::{Address, Span};
+pub(crate) use links::{Clocks, Io, Line, Links, Release, ResetCause, Signal};
+use thumbback_formats::{Address, CoreNumber, Span};
 use words::Words;
 
 use crate::Cycle;
@@ -20,9 +21,16 @@ use crate::board::{Board, PeripheralEntry, Placed};
 
 /// Every kind of peripheral.
 pub(crate) fn kinds() -> impl Iterator<Item = &'static Kind> + Clone {
-    [cmsdk::KINDS, nrf51::KINDS, stellaris::KINDS, stm32::KINDS, &[program::KIND, unmodelled::KIND]]
-        .into_iter()
-        .flatten()
+    [
+        cmsdk::KINDS,
+        nrf51::KINDS,
+        sse::KINDS,
+        stellaris::KINDS,
+        stm32::KINDS,
+        &[program::KIND, unmodelled::KIND],
+    ]
+    .into_iter()
+    .flatten()
 }
 
 /// A kind of peripheral.
@@ -113,6 +121,14 @@ pub(crate) trait Peripheral: Send {
     fn outputs(&self) -> u32 {
         0
     }
+
+    /// The one core that an output goes to, unless it goes to all.
+    fn core_of(&self, _output: usize) -> Option<CoreNumber> {
+        None
+    }
+
+    /// On a board with several cores: the running one has entered one of its interrupts.
+    fn has_interrupted(&mut self, _io: &mut Io) {}
 
     /// When it next changes an output, or acts in any other way, of its own accord.
     fn next_event(&self) -> Option<Cycle> {

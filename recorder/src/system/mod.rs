@@ -10,14 +10,13 @@ use mpu::Mpu;
 pub(crate) use nvic::Nvic;
 pub(crate) use scb::{Scb, ccr, scr};
 use systick::SysTick;
+pub(crate) use thumbback_formats::SYSTEM_REGION as REGION;
 use thumbback_formats::{Address, CoreModel, Span, exception};
 use trace::Trace;
 
 use crate::peripherals::{Io, Write};
 use crate::{Cycle, Setup};
 
-/// The private peripheral bus.
-pub(crate) const REGION: Span = Span::new(0xE000_0000, 0x10_0000);
 /// The system control space.
 const SCS: Address = 0xE000_E000;
 const ICTR: Address = SCS + 0x004;

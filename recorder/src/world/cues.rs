@@ -102,12 +102,9 @@ impl World {
 
     fn give(&mut self, cue: &Cue, step: Step) {
         match self.devices.all.iter().position(|device| device.placed.name == cue.target) {
-            Some(index) => self.devices.visit(
-                index,
-                &mut io!(self, step),
-                &mut self.system.nvic,
-                |model, io| model.stimulate(&cue.stimulus, io),
-            ),
+            Some(index) => self
+                .devices
+                .visit(index, &mut io!(self, step), |model, io| model.stimulate(&cue.stimulus, io)),
             None => set_register(cue, &mut self.links),
         };
     }

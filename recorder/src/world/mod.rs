@@ -1,18 +1,19 @@
 //! All that lies outside the core and its memory.
 
+mod cores;
 mod cues;
 mod unmodelled;
 
 use std::collections::VecDeque;
 
 use thumbback_cpu::Bus;
-use thumbback_formats::{Address, Clock, EventKind, Span, Step};
+use thumbback_formats::{Address, Clock, EventKind, Peeked, Span, Step};
 pub(crate) use unmodelled::{Poll, Unmodelled};
 
 use crate::attached::Attachments;
 use crate::devices::Devices;
 use crate::journal::Journal;
-use crate::peripherals::{Clocks, Io, Links, Move, ResetCause, Signal, Write};
+use crate::peripherals::{Clocks, Io, Line, Links, Move, ResetCause, Signal, Write};
 use crate::rules::Rule;
 use crate::system::{self, System};
 use crate::{Console, Cycle, InputError, Setup};
@@ -23,7 +24,12 @@ const MAX_SIGNALS_AT_ONCE: usize = 10_000;
 pub(crate) struct World {
     pub(crate) clock: Clock,
     pub(crate) slept: Cycle,
+    /// That of the running core.
     pub(crate) system: System,
+    /// With several cores: that of each, and one that is not used in the running core's place.
+    waiting: Vec<System>,
+    /// Lines that have gone high while chaos delays them.
+    late_lines: Vec<Line>,
     pub(crate) devices: Devices,
     pub(crate) links: Links,
     pub(crate) console: Console,
@@ -61,7 +67,10 @@ impl World {
         let links = || Links {
             board_hertz: board.clock,
             clocks: Clocks { core: board.clock, buses: [board.clock; 2] },
+            core: 0,
             signals: Vec::new(),
+            lines: Vec::new(),
+            releases: Vec::new(),
             attached: Attachments::new(board),
             reset: None,
             last_reset: ResetCause::PowerOn,
@@ -71,11 +80,16 @@ impl World {
             clock,
             slept: 0,
             system: System::new(setup),
+            waiting: (0..board.cores)
+                .filter(|_| board.cores > 1)
+                .map(|_| System::new(setup))
+                .collect(),
+            late_lines: Vec::new(),
             devices: Devices::new(board),
             cues: cues::Cues::checked(setup, links())?,
             links: links(),
             console,
-            journal: Journal::default(),
+            journal: Journal::new(board.cores),
             unmodelled: Unmodelled::default(),
             rules: board.rules.clone(),
             flash_work: VecDeque::new(),
@@ -87,7 +101,13 @@ impl World {
     }
 
     pub(crate) fn reset(&mut self, setup: &Setup, step: Step) {
-        self.system = System::new(setup);
+        self.waiting
+            .iter_mut()
+            .chain([&mut self.system])
+            .for_each(|system| *system = System::new(setup));
+        self.late_lines.clear();
+        self.links.lines.clear();
+        self.links.releases.clear();
         self.devices.reset(&setup.board);
         self.links.attached.reset();
         self.links.last_reset = self.links.reset.take().unwrap_or(ResetCause::PowerOn);
@@ -122,8 +142,8 @@ impl World {
     /// Lets the devices catch up whose event is due, or `all` of them.
     pub(crate) fn advance(&mut self, step: Step, all: bool) {
         let mut io = io!(self, step);
-        self.system.advance(&io);
-        self.devices.advance(all, &mut io, &mut self.system.nvic);
+        self.waiting.iter_mut().chain([&mut self.system]).for_each(|system| system.advance(&io));
+        self.devices.advance(all, &mut io);
         self.give_cues(step);
         self.after_devices(step);
     }
@@ -154,8 +174,16 @@ impl World {
             let now = self.now(step);
             next_event = earliest(
                 next_event,
-                self.links.attached.advance(now, &mut self.system.nvic, &mut self.links.failure),
+                self.links.attached.advance(now, &mut self.links.lines, &mut self.links.failure),
             );
+        }
+        if !self.links.lines.is_empty() {
+            self.drive_lines();
+        }
+        for System { nvic, systick, .. } in &mut self.waiting {
+            next_event = earliest(next_event, systick.next_event());
+            self.needs_machine |=
+                std::mem::take(&mut nvic.changed) || !self.links.releases.is_empty();
         }
         if next_event != self.next_event.0 {
             self.next_event = (next_event, next_event.map_or(Step::MAX, |time| self.step_at(time)));
@@ -175,11 +203,11 @@ impl World {
         let mut queue = VecDeque::new();
         for _ in 0..MAX_SIGNALS_AT_ONCE {
             queue.extend(self.links.signals.drain(..));
-            let (mut io, nvic) = (io!(self, step), &mut self.system.nvic);
+            let mut io = io!(self, step);
             match queue.pop_front() {
                 None => return,
                 Some(Signal::Task(address)) => {
-                    self.devices.access(address & !3, Some(Write::word(1)), &mut io, nvic);
+                    self.devices.access(address & !3, Some(Write::word(1)), &mut io);
                 }
                 // Each counter catches up at its old rate, and then takes the new one.
                 Some(Signal::Clocks(clocks)) => {
@@ -188,15 +216,19 @@ impl World {
                         .skip(2 * usize::from(clocks == io.links.clocks))
                     {
                         io.links.clocks = clocks;
-                        self.system.advance(&io);
-                        self.devices.advance(true, &mut io, &mut self.system.nvic);
+                        self.waiting
+                            .iter_mut()
+                            .chain([&mut self.system])
+                            .for_each(|system| system.advance(&io));
+                        self.devices.advance(true, &mut io);
                     }
                 }
                 Some(work @ (Signal::Program(..) | Signal::Erase(_))) => {
                     self.flash_work.push_back(work);
                     self.needs_machine = true;
                 }
-                Some(signal) => self.devices.tell(&signal, &mut io, nvic),
+                Some(Signal::Sync(event)) => self.journal.event(step, event),
+                Some(signal) => self.devices.tell(&signal, &mut io),
             }
         }
         self.links.signals.clear();
@@ -225,9 +257,8 @@ impl World {
         channel: usize,
         succeeded: bool,
     ) {
-        self.devices.visit(controller, &mut io!(self, step), &mut self.system.nvic, |model, _| {
-            model.moved(channel, succeeded)
-        });
+        self.devices
+            .visit(controller, &mut io!(self, step), |model, _| model.moved(channel, succeeded));
         self.note_dma(controller);
         self.after_devices(step);
     }
@@ -257,7 +288,7 @@ impl World {
         if system::REGION.contains(word) {
             return Some((self.system.access(word, write, privileged, &mut io)? & lanes) >> shift);
         }
-        let mut value = self.devices.access(word, write, &mut io, &mut self.system.nvic)?;
+        let mut value = self.devices.access(word, write, &mut io)?;
         if write.is_some() {
             self.note_dma(self.devices.last_accessed());
         } else if !self.rules.is_empty() {
@@ -283,17 +314,15 @@ impl World {
         self.rules.iter().any(|rule| rule.address == word)
     }
 
-    /// The device registers that can be read without side effects, in order of address.
-    pub(crate) fn peek(&mut self, step: Step) -> Vec<(Address, u32)> {
+    /// The device registers that can be read without side effects.
+    pub(crate) fn peek(&mut self, step: Step) -> Peeked {
         self.advance(step, true);
-        let mut words: Vec<_> = self
-            .devices
-            .peek()
-            .filter(|&(word, _)| !self.has_rule_for(word))
-            .chain(self.system.peek_all())
+        let mut cores: Vec<Vec<_>> = (0..self.waiting.len().max(1))
+            .map(|core| self.system_of(core).peek_all().collect())
             .collect();
-        words.sort_unstable();
-        words
+        cores[0].extend(self.devices.peek().filter(|&(word, _)| !self.has_rule_for(word)));
+        cores.iter_mut().for_each(|words| words.sort_unstable());
+        Peeked { step, cores }
     }
 }
 

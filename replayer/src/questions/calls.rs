@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use thumbback_formats::{Address, Step, exception};
 
-use super::Sites;
+use super::{Sites, Who};
 use crate::calls::{Call, Calls};
 use crate::error::{Result, fail, from_display};
 use crate::run::Run;
@@ -32,7 +32,8 @@ pub struct CallLine {
     caller_pc: Option<Address>,
     file: Option<String>,
     line: Option<u32>,
-    core: usize,
+    #[serde(flatten)]
+    who: Who,
     text: String,
     #[serde(skip)]
     origin: String,
@@ -60,7 +61,7 @@ impl Run {
         }
         let note = (!hosts.is_empty()).then(|| format!("`{name}` was also inlined into {list}; those uses are not calls, and are not listed"));
         let calls = Calls::new(self.clone(), function.clone(), question.from..question.to + 1)?;
-        let mut sites = Sites::new(self);
+        let (run, mut sites) = (self.clone(), Sites::new(self));
         let line = move |call: Result<Call>| {
             let call = call?;
             let slots = &function.entries[call.entry].1.arguments;
@@ -90,7 +91,7 @@ impl Run {
                 caller_pc: call.caller.ok(),
                 file: site.as_ref().and_then(|site| site.file.clone()),
                 line: site.and_then(|site| site.line),
-                core: 0,
+                who: Who::new(&run, call.core, call.task),
                 text,
             })
         };
@@ -100,7 +101,7 @@ impl Run {
 
 impl fmt::Display for CallLine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:>11}  {}  from {}, ", self.time, self.text, self.origin)?;
+        write!(f, "{:>11}  {}  from {}{}, ", self.time, self.text, self.origin, self.who)?;
         match self.return_time {
             Some(time) => write!(f, "returned at {time}"),
             None => f.write_str("never returned"),

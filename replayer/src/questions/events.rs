@@ -4,14 +4,30 @@ use std::collections::VecDeque;
 use std::fmt;
 
 use serde::Serialize;
-use thumbback_formats::{Address, Event, EventKind, Stacking, Step, exception};
+use thumbback_formats::{
+    Actor, Address, CoreNumber, Disturbance, Event, EventKind, Stacking, Step, exception,
+};
 
+use super::Who;
 use crate::error::{Result, fail};
 use crate::run::Run;
 
 /// The kinds of event, by their names in JSON.
-pub const EVENT_KINDS: [&str; 7] =
-    ["exception", "fault", "reset", "sleep", "console", "semihosting", "transfer"];
+pub const EVENT_KINDS: [&str; 11] = [
+    "exception",
+    "fault",
+    "reset",
+    "sleep",
+    "console",
+    "chaos",
+    "debugger",
+    "semihosting",
+    "transfer",
+    "turn",
+    "sync",
+];
+/// So many of the first kinds are listed unless others are asked for.
+const USUAL_KINDS: usize = 7;
 
 /// A line of the console is cut at this length, or when this many other events wait behind it.
 const MAX_LINE_BYTES: usize = 4096;
@@ -19,7 +35,7 @@ const MAX_WAITING: usize = 1 << 16;
 
 /// What `events` is asked.
 pub struct EventsQuestion {
-    /// The kinds wanted, or none for all but semihosting and transfers.
+    /// The kinds wanted, or none for the usual ones.
     pub kinds: Vec<String>,
     /// The first time.
     pub from: Step,
@@ -33,7 +49,8 @@ pub struct EventLine {
     time: Step,
     #[serde(flatten)]
     detail: Detail,
-    core: usize,
+    #[serde(flatten)]
+    who: Who,
 }
 
 #[derive(Serialize)]
@@ -71,6 +88,20 @@ enum Detail {
         to: Address,
         size: usize,
     },
+    Chaos {
+        action: &'static str,
+        text: String,
+    },
+    /// A change that a debugger made in a live run.
+    Debugger {
+        address: Option<Address>,
+        size: Option<usize>,
+    },
+    Turn,
+    Sync {
+        action: &'static str,
+        channel: u32,
+    },
 }
 
 fn as_text<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
@@ -84,13 +115,18 @@ struct Lines<'a> {
     queue: VecDeque<EventLine>,
     /// Whether a line of the console in the queue may still grow.
     open: Option<usize>,
+    /// Whether the last event was a stall, whose time passes as a sleep does.
+    is_stalled: bool,
 }
 
 impl Lines<'_> {
-    fn add(&mut self, Event { step: time, kind }: Event) {
+    fn add(&mut self, event: Event) {
+        let (core, Event { step: time, kind, .. }) = (event.next_core(), event);
+        let is_stalled =
+            std::mem::replace(&mut self.is_stalled, kind == EventKind::Chaos(Disturbance::Stall));
         let (name, detail) = match kind {
             EventKind::Console(bytes) if self.wanted.contains(&"console") => {
-                return self.print(time, &bytes);
+                return self.print(time, core, &bytes);
             }
             EventKind::Console(_) | EventKind::RefusedReturn => return,
             EventKind::Exception(entry) => (
@@ -110,6 +146,25 @@ impl Lines<'_> {
                     address: fault.cause.address(),
                 },
             ),
+            EventKind::Sleep(_) if is_stalled => return,
+            EventKind::Chaos(disturbance) => {
+                let (action, text) = match disturbance {
+                    Disturbance::Stall => ("stall", "the core stalls until a timer is due".into()),
+                    Disturbance::Delay(steps) => {
+                        ("delay", format!("devices and input are late for {steps} steps"))
+                    }
+                    Disturbance::Turn => ("turn", "the core's turn ends early".into()),
+                };
+                ("chaos", Detail::Chaos { action, text })
+            }
+            EventKind::Turn(_) => ("turn", Detail::Turn),
+            EventKind::Send(channel) => ("sync", Detail::Sync { action: "send", channel }),
+            EventKind::Receive(channel) => ("sync", Detail::Sync { action: "receive", channel }),
+            EventKind::Registers(_) => ("debugger", Detail::Debugger { address: None, size: None }),
+            EventKind::Outside(outside) if outside.by == Actor::Debugger => (
+                "debugger",
+                Detail::Debugger { address: Some(outside.to), size: Some(outside.bytes.len()) },
+            ),
             EventKind::Outside(outside) => (
                 "transfer",
                 Detail::Transfer {
@@ -119,7 +174,7 @@ impl Lines<'_> {
                     size: outside.bytes.len(),
                 },
             ),
-            EventKind::Reset { .. } => ("reset", Detail::Reset),
+            EventKind::Reset { .. } | EventKind::Start { .. } => ("reset", Detail::Reset),
             EventKind::Sleep(cycles) => (
                 "sleep",
                 Detail::Sleep { cycles, nanoseconds: self.run.header().clock.nanoseconds(cycles) },
@@ -130,18 +185,18 @@ impl Lines<'_> {
             ),
         };
         if self.wanted.contains(&name) {
-            self.queue.push_back(EventLine { time, detail, core: 0 });
+            self.queue.push_back(EventLine { time, detail, who: Who::new(self.run, core, None) });
             self.open.take_if(|_| self.queue.len() > MAX_WAITING);
         }
     }
 
-    fn print(&mut self, time: Step, bytes: &[u8]) {
+    fn print(&mut self, time: Step, core: CoreNumber, bytes: &[u8]) {
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
             let index = *self.open.get_or_insert_with(|| {
                 self.queue.push_back(EventLine {
                     time,
                     detail: Detail::Console { text: Vec::new(), last: time },
-                    core: 0,
+                    who: Who::new(self.run, core, None),
                 });
                 self.queue.len() - 1
             });
@@ -180,11 +235,10 @@ impl Run {
             }
         }
         if wanted.is_empty() {
-            wanted.extend(
-                EVENT_KINDS.into_iter().filter(|&kind| kind != "semihosting" && kind != "transfer"),
-            );
+            wanted.extend(&EVENT_KINDS[..USUAL_KINDS]);
         }
-        let mut lines = Lines { run: self, wanted, queue: VecDeque::new(), open: None };
+        let mut lines =
+            Lines { run: self, wanted, queue: VecDeque::new(), open: None, is_stalled: false };
         let mut events = self.events(question.from, question.to);
         Ok(std::iter::from_fn(move || {
             loop {
@@ -204,6 +258,9 @@ impl Run {
 impl fmt::Display for EventLine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:>11}  ", self.time)?;
+        if self.who.has_other_cores {
+            write!(f, "core {}  ", self.who.core)?;
+        }
         match &self.detail {
             Detail::Exception { name, tail_chained, .. } => {
                 write!(f, "exception  {name}{}", if *tail_chained { " (tail-chained)" } else { "" })
@@ -214,6 +271,16 @@ impl fmt::Display for EventLine {
                 from.iter().try_for_each(|from| write!(f, ", from {from:#010x}"))
             }
             Detail::Reset => f.write_str("reset"),
+            Detail::Turn => f.write_str("turn"),
+            Detail::Chaos { text, .. } => write!(f, "chaos      {text}"),
+            Detail::Sync { action, channel: 0 } => write!(f, "sync       {action} an event"),
+            Detail::Sync { action, channel } => {
+                write!(f, "sync       {action} through {channel:#010x}")
+            }
+            Detail::Debugger { address: Some(address), size: Some(size) } => {
+                write!(f, "debugger   wrote {size} bytes to {address:#010x}")
+            }
+            Detail::Debugger { .. } => f.write_str("debugger   changed the registers"),
             Detail::Sleep { nanoseconds, .. } => {
                 write!(f, "sleep      {}", crate::time::seconds(*nanoseconds))
             }

@@ -8,7 +8,7 @@ use thumbback_cpu::Access;
 use thumbback_formats::{Address, Span, Step};
 use thumbback_symbols::Place;
 
-use super::{Site, Sites};
+use super::{Site, Sites, Who};
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::history::Accesses;
@@ -43,7 +43,8 @@ pub struct AccessLine {
     #[serde(flatten)]
     site: Arc<Site>,
     by: &'static str,
-    core: usize,
+    #[serde(flatten)]
+    who: Who,
     /// The place, if the access is to all of it and no more.
     #[serde(skip)]
     typed: Option<(Arc<Run>, Place)>,
@@ -60,9 +61,21 @@ impl AccessLine {
             value: access.value,
             site: sites.get(access.pc)?,
             by: access.by.name(),
-            core: 0,
+            who: sites.who(access.step)?,
             typed: None,
         })
+    }
+
+    /// It, in a few words.
+    pub(crate) fn brief(&self) -> String {
+        format!(
+            "{} of {} at step {} by core {} at {}",
+            self.kind,
+            self.show(self.value),
+            self.time,
+            self.who.core,
+            self.site
+        )
     }
 
     fn show(&self, value: u32) -> String {
@@ -126,6 +139,6 @@ impl fmt::Display for AccessLine {
         if self.kind == "write" {
             write!(f, "{} -> ", self.old.map_or("??".into(), |old| self.show(old)))?;
         }
-        write!(f, "{}  by {} at {}", self.show(self.value), self.by, self.site)
+        write!(f, "{}  by {} at {}{}", self.show(self.value), self.by, self.site, self.who)
     }
 }

@@ -3,10 +3,10 @@
 use std::fmt;
 
 use serde::Serialize;
-use thumbback_formats::{Code, Crash, CrashKind, EndReason, SegmentFacts, Step};
+use thumbback_formats::{Code, Crash, CrashKind, SegmentFacts, Step};
 use thumbback_symbols::Symbols;
 
-use super::Site;
+use super::{Site, Who};
 use crate::error::Result;
 use crate::run::Run;
 use crate::time::seconds;
@@ -59,6 +59,8 @@ pub struct CrashSite {
     time: Step,
     cause: String,
     #[serde(flatten)]
+    who: Who,
+    #[serde(flatten)]
     site: Site,
     instruction: Option<String>,
     /// How the core got there, where the instruction itself says little.
@@ -71,13 +73,15 @@ impl Run {
     pub fn ask_info(&self) -> Result<Info> {
         let (header, reason, sizes) =
             (self.header(), &self.reader().end().reason, self.reader().sizes());
+        self.check_complete()?;
         let facts = || self.reader().segments().iter().map(|entry| entry.facts);
         let sum = |count: fn(SegmentFacts) -> u64| facts().map(count).fold(0, u64::saturating_add);
-        let crash = if let EndReason::Crash(crash) = reason {
-            Some(CrashSite::new(crash, self.symbols()?))
-        } else {
-            None
-        };
+        let crash = self
+            .crash()
+            .map(|crash| {
+                self.symbols().map(|symbols| CrashSite::new(crash, symbols, header.cores.len()))
+            })
+            .transpose()?;
         Ok(Info {
             first: self.first(),
             last: self.last(),
@@ -107,8 +111,8 @@ impl Run {
 }
 
 impl CrashSite {
-    /// Looks up the instructions of `crash`.
-    pub fn new(crash: &Crash, symbols: &Symbols) -> Self {
+    /// Looks up the instructions of `crash`, on a board with so many cores.
+    pub fn new(crash: &Crash, symbols: &Symbols, cores: usize) -> Self {
         use thumbback_formats::FaultCause::*;
         let instruction = |code: &Code| thumbback_cpu::disassemble(code.address, &code.bytes);
         let came_by_jump = match crash.kind {
@@ -128,6 +132,7 @@ impl CrashSite {
         let from = crash.from.as_ref().filter(|_| came_by_jump);
         Self {
             time: crash.step,
+            who: Who { core: crash.core.into(), task: None, has_other_cores: cores > 1 },
             cause: crash.kind.to_string(),
             site: Site::new(crash.at.address, symbols),
             instruction: instruction(&crash.at),
@@ -144,7 +149,7 @@ impl CrashSite {
 
 impl fmt::Display for CrashSite {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "crash at step {}: {}", self.time, self.cause)?;
+        write!(f, "crash at step {}{}: {}", self.time, self.who, self.cause)?;
         let from = self.from.as_ref().map(|(site, instruction)| ("from", site, instruction));
         for (word, site, instruction) in
             [("at", &self.site, &self.instruction)].into_iter().chain(from)

@@ -3,13 +3,16 @@
 use std::fmt::{self, Write};
 
 use serde::Serialize;
-use thumbback_formats::{Address, Step};
+use thumbback_formats::{Address, Span, Step};
 
+use super::{AccessLine, Sites};
 use crate::cursor::Cursor;
 use crate::error::Result;
 
 /// Longer runs of bytes without a type print as a table.
 const ROW_BYTES: usize = 16;
+/// Candidates take a search for each word.
+const MAX_CANDIDATE_BYTES: u32 = 64;
 
 /// The answer to `mem`.
 #[derive(Serialize)]
@@ -23,6 +26,9 @@ pub struct MemAnswer {
     text: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     seen_at: Option<Step>,
+    /// With several cores: writes that could as well have been the last.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    candidates: Vec<AccessLine>,
     #[serde(skip)]
     name: String,
     #[serde(skip)]
@@ -41,7 +47,18 @@ impl Cursor {
                 None => write!(bytes, "??"),
             };
         }
+        let (mut candidates, mut sites) = (Vec::new(), Sites::new(&run));
+        if run.header().cores.len() > 1 && place.span.len <= MAX_CANDIDATE_BYTES {
+            for word in
+                place.span.blocks(4).filter_map(|word| place.span.intersection(Span::new(word, 4)))
+            {
+                for write in run.candidates(word, time)? {
+                    candidates.push(AccessLine::new(write, &mut sites)?);
+                }
+            }
+        }
         Ok(MemAnswer {
+            candidates,
             address: place.span.start,
             time,
             bytes,
@@ -71,6 +88,8 @@ impl fmt::Display for MemAnswer {
             }
             write!(f, " {}", pair.escape_ascii())?;
         }
-        Ok(())
+        self.candidates.iter().try_for_each(|write| {
+            write!(f, "\n  nothing orders its last write after the {}", write.brief())
+        })
     }
 }

@@ -6,7 +6,9 @@ mod events;
 mod history;
 mod info;
 mod mem;
+mod races;
 mod regs;
+mod why;
 
 use std::sync::Arc;
 
@@ -15,15 +17,18 @@ pub use events::{EVENT_KINDS, EventLine, EventsQuestion};
 pub use history::{AccessLine, HistoryQuestion};
 pub use info::{CrashSite, Info};
 pub use mem::MemAnswer;
+pub use races::RaceLine;
 pub use regs::RegsAnswer;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
-use thumbback_formats::{Address, Span, Step};
+use thumbback_formats::{Address, CoreNumber, Span, Step};
 use thumbback_symbols::{Place, Source, Symbols};
+pub use why::WhyAnswer;
 
 use crate::cursor::Cursor;
 use crate::error::{Result, fail, from_display};
 use crate::memory::MAX_READ_BYTES;
+use crate::replay::Replay;
 use crate::run::Run;
 
 /// An instruction and its source.
@@ -43,15 +48,53 @@ impl std::fmt::Display for Site {
     }
 }
 
+/// The core and the task that do something.
+#[derive(Clone, Serialize)]
+pub(crate) struct Who {
+    core: CoreNumber,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    task: Option<String>,
+    #[serde(skip)]
+    has_other_cores: bool,
+}
+
+impl Who {
+    pub(crate) fn new(run: &Run, core: CoreNumber, task: Option<String>) -> Self {
+        Self { core, task, has_other_cores: run.header().cores.len() > 1 }
+    }
+}
+
+/// The end of a line: nothing, on one core without tasks.
+impl std::fmt::Display for Who {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.task.iter().try_for_each(|task| write!(f, ", in task {}", task.escape_debug()))?;
+        if self.has_other_cores { write!(f, ", on core {}", self.core) } else { Ok(()) }
+    }
+}
+
 /// Looks up sites once each, since a long list names the same few again and again.
 pub(crate) struct Sites {
     run: Arc<Run>,
     known: FxHashMap<Address, Arc<Site>>,
+    /// It follows the list, to see which task runs.
+    replay: Option<Replay>,
 }
 
 impl Sites {
     pub(crate) fn new(run: &Arc<Run>) -> Self {
-        Self { run: run.clone(), known: FxHashMap::default() }
+        Self { run: run.clone(), known: FxHashMap::default(), replay: None }
+    }
+
+    /// Who takes the step at `time`.
+    pub(crate) fn who(&mut self, time: Step) -> Result<Who> {
+        let (run, mut task) = (&self.run, None);
+        if run.rtos().is_some() {
+            let replay = self.replay.take().map_or_else(|| Replay::new(run), Ok)?;
+            let replay = self.replay.insert(replay);
+            replay.go_to(run, time)?;
+            task = run.running_task(&mut replay.cpu);
+        }
+        Ok(Who::new(run, run.core_at(time)?, task))
     }
 
     pub(crate) fn get(&mut self, pc: Address) -> Result<Arc<Site>> {

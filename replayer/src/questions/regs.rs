@@ -5,7 +5,7 @@ use std::fmt;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use thumbback_formats::{Step, exception};
 
-use super::Site;
+use super::{Site, Who};
 use crate::cursor::Cursor;
 use crate::error::Result;
 
@@ -16,13 +16,15 @@ pub struct RegsAnswer {
     time: Step,
     values: Vec<(String, u32)>,
     exception: u16,
+    who: Who,
     site: Site,
 }
 
 impl Cursor {
     /// The registers at `time`.
     pub fn ask_regs(&mut self, time: Step) -> Result<RegsAnswer> {
-        let (core, fp) = self.registers_at(time)?;
+        let number = self.core.map_or_else(|| self.run.core_at(time), Ok)?;
+        let (core, fp) = self.registers_of(number, time)?;
         let mut values: Vec<_> =
             (0..).zip(core.r).map(|(number, value)| (format!("r{number}"), value)).collect();
         let special = [
@@ -46,7 +48,15 @@ impl Cursor {
             values.push(("fpscr".into(), fp.fpscr));
             values.extend((0..).zip(fp.s).map(|(number, value)| (format!("s{number}"), value)));
         }
-        Ok(RegsAnswer { time, values, exception: core.exception(), site: self.run.site(core.pc)? })
+        let run = self.run.clone();
+        let who = Who::new(&run, number, run.running_task(&mut self.replay_at(time)?.cpu));
+        Ok(RegsAnswer {
+            time,
+            who,
+            values,
+            exception: core.exception(),
+            site: self.run.site(core.pc)?,
+        })
     }
 }
 
@@ -55,13 +65,15 @@ impl Serialize for RegsAnswer {
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("time", &self.time)?;
         self.values.iter().try_for_each(|(name, value)| map.serialize_entry(name, value))?;
+        map.serialize_entry("core", &self.who.core)?;
+        self.who.task.iter().try_for_each(|task| map.serialize_entry("task", task))?;
         map.end()
     }
 }
 
 impl fmt::Display for RegsAnswer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "step {}: {}", self.time, self.site)?;
+        write!(f, "step {}: {}{}", self.time, self.site, self.who)?;
         if self.exception != 0 {
             write!(f, ", handling {}", exception::name(self.exception))?;
         }

@@ -27,6 +27,7 @@
 #define configENFORCE_SYSTEM_CALLS_FROM_KERNEL_ONLY 1
 #define configALLOW_UNPRIVILEGED_CRITICAL_SECTIONS 0
 #define INCLUDE_vTaskDelay 1
+#define INCLUDE_xTaskGetHandle 1
 #define INCLUDE_vTaskDelete 1
 #define INCLUDE_vTaskSuspend 1
 

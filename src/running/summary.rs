@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use indicatif::{DecimalBytes, HumanCount};
-use thumbback_formats::{Address, CrashKind, EndReason};
-use thumbback_recorder::{Board, Outcome, Setup, Stuck};
+use thumbback_formats::{Address, Crash, CrashKind, EndReason};
+use thumbback_recorder::{Board, Outcome, Setup, Stuck, Waiting};
 use thumbback_replayer::internal::{CrashSite, seconds};
 use thumbback_symbols::Symbols;
 
@@ -85,7 +85,7 @@ impl<'a> Summary<'a> {
         let mut start = String::new();
         match &outcome.reason {
             EndReason::Crash(crash) => {
-                let site = CrashSite::new(crash, symbols);
+                let site = CrashSite::new(crash, symbols, setup.board.cores);
                 note(&format!("thumbback: {site}"));
                 if let CrashKind::Fault(fault) = crash.kind
                     && let Some(name) = fault
@@ -106,8 +106,21 @@ impl<'a> Summary<'a> {
             }
             EndReason::Exit(status) => note(&format!("thumbback: exit with status {status}")),
             EndReason::Limit => note("thumbback: stopped at its limit"),
-            EndReason::Idle => note("thumbback: idle, with nothing left that could wake the core"),
+            EndReason::Idle if setup.board.cores == 1 => {
+                note("thumbback: idle, with nothing left that could wake the core")
+            }
+            EndReason::Idle => note("thumbback: idle, with nothing left that could wake a core"),
             EndReason::Interrupted | EndReason::Truncated => note("thumbback: interrupted"),
+        }
+        let is_idle = matches!(
+            outcome.reason,
+            EndReason::Idle | EndReason::Crash(Crash { kind: CrashKind::Idle, .. })
+        );
+        for (core, Waiting { how, pc }) in outcome.cores.iter().enumerate().filter(|_| is_idle) {
+            let place = pc
+                .map(|pc| format!(" at {pc:#010x} in {}", symbols.locate(pc)))
+                .unwrap_or_default();
+            note(&format!("  core {core} {how}{place}"));
         }
         outcome.stuck.into_iter().for_each(|stuck| self.explain(stuck));
         if !outcome.unmodelled.is_empty() {
@@ -141,6 +154,9 @@ impl<'a> Summary<'a> {
             name.as_deref().unwrap_or("standard output"),
             DecimalBytes(outcome.size),
         ));
-        note(&format!("next: thumbback serve {}{start}", name.as_deref().unwrap_or("RUN")));
+        let name = name.as_deref().unwrap_or("RUN");
+        let why =
+            if start.is_empty() { String::new() } else { format!(", or thumbback why {name}") };
+        note(&format!("next: thumbback serve {name}{start}{why}"));
     }
 }

@@ -4,17 +4,28 @@
 //! breakpoint or a fault, before a watched access going forward, and before that access is undone
 //! going backward. Going on from a stop does not report it again.
 
+mod changes;
+mod copy;
+mod future;
+mod passing;
+mod threads;
+
 use std::sync::Arc;
 
-use thumbback_cpu::{Access, Cpu};
-use thumbback_formats::{Actor, Address, CrashKind, EventKind, Span, Stacking, Step, exception};
+pub use future::{Future, Growth, Live, Wanted};
+use passing::Passage;
+pub use threads::{Thread, ThreadInfo};
+use thumbback_cpu::Access;
+use thumbback_formats::{Address, Crash, CrashKind, Span, Step};
 
 use crate::cursor::Cursor;
 use crate::error::Result;
-use crate::replay::Progress;
 use crate::run::Run;
 use crate::search::Direction::{Backward, Forward};
 use crate::search::{Cancel, Direction, Filter, Found, Hit};
+
+/// Later than any recording goes.
+const FAR_FUTURE: Step = Step::MAX / 2;
 
 /// Addresses to watch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +65,16 @@ pub struct Debugger {
     pub watchpoints: Vec<Watchpoint>,
     /// Whether a step enters an interrupt, instead of passing over it.
     pub step_interrupts: bool,
+    /// The one thread whose breakpoints and watchpoints stop a run, if not all.
+    pub only: Option<Thread>,
+    /// What the user should be told, and has not been.
+    pub notices: Vec<String>,
+    future: Future,
+    /// The crash that a live run stands at.
+    live_crash: Option<Crash>,
+    /// The throwaway copy of this moment, once something has been changed.
+    copy: Option<copy::Copy>,
+    has_warned_of_lists: bool,
     /// The step whose accesses were last reported, and which way.
     reported_access: Option<(Step, Direction)>,
     reported_failure: Option<Step>,
@@ -61,20 +82,16 @@ pub struct Debugger {
     last_breakpoints: Vec<Address>,
 }
 
-/// What came of looking for the far end of an interrupt.
-enum Passage {
-    /// The interrupted code is at this time.
-    Through(Step),
-    /// Something on the way stops the step, at this time.
-    Stopped(Step, Halt),
-    /// The step must go into the handler.
-    Closed,
-}
-
 impl Debugger {
     /// A debugger at the start of `run`.
-    pub fn new(run: Arc<Run>) -> Self {
+    pub fn new(run: Arc<Run>, future: Future) -> Self {
         Self {
+            only: None,
+            notices: Vec::new(),
+            future,
+            live_crash: None,
+            copy: None,
+            has_warned_of_lists: false,
             cursor: Cursor::new(run),
             breakpoints: Vec::new(),
             watchpoints: Vec::new(),
@@ -88,14 +105,18 @@ impl Debugger {
     /// Jumps to `time`.
     pub fn jump(&mut self, time: Step) -> Result<()> {
         self.cursor.replay_at(time)?;
+        self.drop_copy();
         (self.reported_access, self.reported_failure) = (None, None);
         self.cursor.seek(time)
     }
 
     /// Runs until something stops it.
     pub fn resume(&mut self, direction: Direction, cancel: Cancel) -> Result<Halt> {
-        let (run, now) = (self.cursor.run.clone(), self.cursor.now());
-        let edge = if direction == Forward { run.last() } else { run.first() };
+        if let Some(halt) = self.run_copy(direction, false, cancel)? {
+            return Ok(halt);
+        }
+        let now = self.cursor.now();
+        let edge = if direction == Forward { FAR_FUTURE } else { self.cursor.run.first() };
         // From a crash, people go back to a breakpoint or watchpoint and not to the fault again.
         let minds_failures =
             direction == Forward || self.breakpoints.is_empty() && self.watchpoints.is_empty();
@@ -104,22 +125,32 @@ impl Debugger {
         self.arrive(time, halt, direction)
     }
 
-    /// Takes one step, which passes over interrupts unless [`Self::step_interrupts`] is set.
-    pub fn step(&mut self, direction: Direction, cancel: Cancel) -> Result<Halt> {
-        let run = self.cursor.run.clone();
+    /// Takes one step of a thread. It passes over interrupts unless [`Self::step_interrupts`] is set.
+    pub fn step(&mut self, thread: Thread, direction: Direction, cancel: Cancel) -> Result<Halt> {
+        if let Some(halt) = self.run_copy(direction, true, cancel)? {
+            return Ok(halt);
+        }
         let mut time = self.cursor.now();
         let leaves_access = self.is_reported(time, direction);
-        while !self.step_interrupts && !leaves_access {
-            match self.pass_interrupt(time, direction, cancel)? {
+        let mut passage = if leaves_access {
+            Passage::Closed
+        } else {
+            self.pass_other_tasks(thread, time, direction, cancel)?
+        };
+        loop {
+            if !leaves_access && matches!(passage, Passage::Closed) {
+                passage = self.pass_others(thread.core(), time, direction, cancel)?;
+            }
+            match std::mem::replace(&mut passage, Passage::Closed) {
                 Passage::Through(beyond) => time = beyond,
                 Passage::Stopped(time, halt) => return self.arrive(time, halt, direction),
                 Passage::Closed => break,
             }
         }
         let next = if direction == Forward {
-            (time + 1).min(run.last())
+            time + 1
         } else {
-            time.saturating_sub(1).max(run.first())
+            time.saturating_sub(1).max(self.cursor.run.first())
         };
         let breakpoints = std::mem::take(&mut self.breakpoints);
         let stop = self.first_stop(time, next, direction, direction == Forward, cancel);
@@ -133,6 +164,8 @@ impl Debugger {
     }
 
     fn arrive(&mut self, time: Step, halt: Halt, direction: Direction) -> Result<Halt> {
+        // A ring that is followed may have dropped it.
+        let time = time.max(self.cursor.run.first());
         self.cursor.replay_at(time)?;
         if time != self.cursor.now() {
             (self.reported_access, self.reported_failure) = (None, None);
@@ -159,7 +192,7 @@ impl Debugger {
         Filter { breakpoints: self.breakpoints.clone(), watches }
     }
 
-    /// The first stop on the way from the time `start` to the time `goal`.
+    /// The first stop on the way from the time `start` to the time `goal`, which may lie in the future.
     fn first_stop(
         &mut self,
         start: Step,
@@ -168,29 +201,55 @@ impl Debugger {
         minds_failures: bool,
         cancel: Cancel,
     ) -> Result<Option<(Step, Halt)>> {
+        let (mut from, mut at_end) = (start, None);
+        loop {
+            let reach = goal.min(self.cursor.run.last());
+            let stop =
+                self.first_recorded_stop(start, (from, reach), direction, minds_failures, cancel)?;
+            if stop.is_some() || reach == goal {
+                return Ok(stop);
+            }
+            match at_end {
+                Some(Halt::Breakpoint) if reach == start || !self.is_minded(reach)? => {}
+                Some(halt) => return Ok(Some((reach, halt))),
+                None => {}
+            }
+            at_end = self.grow(self.filter(), goal, cancel)?;
+            from = reach.max(self.cursor.run.first());
+        }
+    }
+
+    /// As [`Self::first_stop`], for the part of the way from the time `from` to the time `goal`.
+    fn first_recorded_stop(
+        &mut self,
+        start: Step,
+        (from, goal): (Step, Step),
+        direction: Direction,
+        minds_failures: bool,
+        cancel: Cancel,
+    ) -> Result<Option<(Step, Halt)>> {
         let times = match direction {
-            Forward => start + u64::from(self.reported_failure == Some(start))..goal + 1,
-            Backward => goal..start,
+            Forward => from + u64::from(self.reported_failure == Some(from))..goal + 1,
+            Backward => goal..from,
         };
+        let run = self.cursor.run.clone();
+        let crash = run.crash().or(self.live_crash.as_ref());
         let failure =
-            if minds_failures { self.cursor.run.find_failure(times, direction)? } else { None };
+            if minds_failures { run.find_failure(times, direction, crash)? } else { None };
         let goal = failure.as_ref().map_or(goal, |&(step, _)| step);
-        let mut steps = if direction == Forward { (start, goal) } else { (goal, start) };
+        let mut steps = if direction == Forward { (from, goal) } else { (goal, from) };
         let filter = self.filter();
         while !self.breakpoints.is_empty() || !self.watchpoints.is_empty() {
-            match self.cursor.search(direction, steps, &filter, cancel)? {
+            let hit = match self.cursor.search(direction, steps, &filter, cancel)? {
                 Found::Nothing => break,
                 Found::Cancelled(time) => return Ok(Some((time, Halt::Cancelled))),
-                Found::Hit(hit) => match self.stop_for(&hit, start, direction) {
-                    Some(stop) => return Ok(Some(stop)),
-                    None => {
-                        steps = if direction == Forward {
-                            (hit.step + 1, steps.1)
-                        } else {
-                            (steps.0, hit.step)
-                        }
-                    }
-                },
+                Found::Hit(hit) => hit,
+            };
+            match self.stop_for(&hit, start, direction) {
+                Some(stop) if self.is_minded(hit.step)? => return Ok(Some(stop)),
+                _ if cancel() => return Ok(Some((hit.step, Halt::Cancelled))),
+                _ if direction == Forward => steps.0 = hit.step + 1,
+                _ => steps.1 = hit.step,
             }
         }
         let Some((step, kind)) = failure else { return Ok(None) };
@@ -231,111 +290,6 @@ impl Debugger {
                     .then_some(watch.span.start)
             };
             Some(Halt::Watch(watch, direct.or_else(aliased)?))
-        })
-    }
-
-    /// Whether the step at `time` enters an interrupt, as opposed to a fault, an SVC or nothing.
-    fn is_interrupt(&self, time: Step) -> Result<bool> {
-        let mut interrupts = false;
-        for event in self.cursor.run.events(time, time) {
-            match event?.kind {
-                EventKind::Fault(_) => return Ok(false),
-                EventKind::Exception(entry) => {
-                    interrupts = entry.stacking != Stacking::Kept
-                        && entry.number != exception::SVCALL
-                        && !exception::is_fault(entry.number);
-                }
-                _ => {}
-            }
-        }
-        Ok(interrupts)
-    }
-
-    /// Where the stacked PC lies, if the next step from `time` enters or undoes the end of a handler.
-    fn frame_slot(&mut self, time: Step, direction: Direction) -> Result<Option<Address>> {
-        let run = self.cursor.run.clone();
-        if direction == Forward {
-            if time == run.last() || !self.is_interrupt(time)? {
-                return Ok(None);
-            }
-            let (registers, _) = self.cursor.registers_at(time + 1)?;
-            return Ok(Some(Cpu::return_address_slot(&registers, registers.lr)));
-        }
-        let after = self.cursor.registers_at(time)?.0.exception();
-        if time == run.first() || self.cursor.registers_at(time - 1)?.0.exception() == after {
-            return Ok(None);
-        }
-        let replay = self.cursor.replay_at(time - 1)?;
-        while replay.cpu.step() < time {
-            if let Progress::Returned { slot, .. } = replay.advance(&run, time)? {
-                return Ok(Some(slot));
-            }
-        }
-        Ok(None)
-    }
-
-    /// Follows the frame, not the handler, so that a step stays in its task across a task switch.
-    fn pass_interrupt(
-        &mut self,
-        time: Step,
-        direction: Direction,
-        cancel: Cancel,
-    ) -> Result<Passage> {
-        let (run, forward) = (self.cursor.run.clone(), direction == Forward);
-        if let Some(step) = time.checked_sub((!forward).into()).filter(|&step| step >= run.first())
-            && run
-                .events(step, step)
-                .flatten()
-                .any(|event| matches!(event.kind, EventKind::Outside(_)))
-        {
-            return self.pass_to(time, if forward { time + 1 } else { step }, direction, cancel);
-        }
-        let Some(slot) = self.frame_slot(time, direction)?.map(|slot| Span::new(slot, 4)) else {
-            return Ok(Passage::Closed);
-        };
-        let filter = Filter {
-            breakpoints: Vec::new(),
-            watches: run.watches(forward.then_some(slot), [slot]),
-        };
-        let mut steps = if forward { (time + 1, run.last()) } else { (run.first(), time - 1) };
-        let beyond = loop {
-            let hit = match self.cursor.search(direction, steps, &filter, cancel)? {
-                Found::Hit(hit) => hit,
-                Found::Nothing => return Ok(Passage::Closed),
-                Found::Cancelled(_) => return Ok(Passage::Stopped(time, Halt::Cancelled)),
-            };
-            match hit.accesses.last().map(|access| (access.by == Actor::Exception, access.write)) {
-                Some((true, false)) => break hit.step + 1,
-                Some((true, true)) if !forward && self.is_interrupt(hit.step)? => break hit.step,
-                // A handler may read the frame.
-                Some((false, false)) => steps.0 = hit.step + 1,
-                _ => return Ok(Passage::Closed),
-            }
-        };
-        self.pass_to(time, beyond, direction, cancel)
-    }
-
-    fn pass_to(
-        &mut self,
-        time: Step,
-        beyond: Step,
-        direction: Direction,
-        cancel: Cancel,
-    ) -> Result<Passage> {
-        let pc = self.cursor.registers_at(time)?.0.pc;
-        let is_lifted = self.last_breakpoints.contains(&pc) && !self.breakpoints.contains(&pc);
-        self.breakpoints.extend(is_lifted.then_some(pc));
-        let stop = self.first_stop(time, beyond, direction, direction == Forward, cancel);
-        self.breakpoints.truncate(self.breakpoints.len() - usize::from(is_lifted));
-        Ok(match stop? {
-            // GDB would not know a breakpoint that it has taken out. Let it put that back first.
-            Some((at, Halt::Breakpoint))
-                if is_lifted && self.cursor.registers_at(at)?.0.pc == pc =>
-            {
-                Passage::Closed
-            }
-            Some((at, halt)) if at != beyond => Passage::Stopped(at, halt),
-            _ => Passage::Through(beyond),
         })
     }
 }

@@ -7,7 +7,8 @@ use anyhow::{Context, Result};
 use thumbback_recorder::{Options, Setup, Sources};
 use thumbback_symbols::Symbols;
 
-use crate::arguments::{address, nanoseconds, some_steps, some_text, steps};
+use super::Destination;
+use crate::arguments::{address, nanoseconds, size, some_steps, some_text, steps};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum FailOn {
@@ -26,6 +27,12 @@ pub struct RunFlags {
     /// An ELF file with the symbols of a HEX or raw image
     #[arg(long, value_name = "ELF")]
     symbols: Vec<PathBuf>,
+    /// The recording, or - for standard output [default: the firmware's name, with .tbk]
+    #[arg(short, long, value_name = "RUN")]
+    output: Option<PathBuf>,
+    /// Keep only the newest part of the run, within this size beside the image. SIGUSR1 saves a copy
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub ring: Option<u64>,
     /// A built-in board, or a board file [default: inferred from the firmware]
     #[arg(long, value_name = "NAME|FILE.toml")]
     pub board: Option<String>,
@@ -50,6 +57,9 @@ pub struct RunFlags {
     /// The firmware time that a step takes [default: one clock cycle]
     #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
     step_time: Option<u64>,
+    /// With several cores: the steps in a turn [default: 10007]
+    #[arg(long, value_name = "N", value_parser = some_steps)]
+    turn: Option<u64>,
     /// The steps between stored key frames [default: by the cost of replay]
     #[arg(long, value_name = "N", value_parser = some_steps)]
     key_frame_every: Option<u64>,
@@ -85,6 +95,12 @@ pub struct RunFlags {
 }
 
 impl RunFlags {
+    pub fn destination(&self) -> Result<Destination> {
+        let destination =
+            Destination::choose(self.output.clone(), &self.firmware[self.firmware.len() - 1]);
+        destination.check(self.ring).map(|()| destination)
+    }
+
     pub fn load(&self) -> Result<(Arc<Setup>, Options, Symbols)> {
         let setup = Setup::load(&Sources {
             images: self.firmware.clone(),
@@ -105,6 +121,7 @@ impl RunFlags {
         options.fail_on_idle = self.fail_on.contains(&FailOn::Idle);
         options.fail_on_limit = self.fail_on.contains(&FailOn::Limit);
         options.key_frame_every = self.key_frame_every;
+        options.turn = self.turn;
         options.step_time = self.step_time;
         options.files.clone_from(&self.files);
         options.check_alignment = self.check_alignment;

@@ -1,0 +1,440 @@
+//! Following a value backwards to where it came from.
+//!
+//! A hop goes from a register to the step that wrote it, or from memory to the store that did.
+//! Only data is followed, never the choice of a branch, and each hop is read from the replay.
+
+mod crash;
+mod overruns;
+mod writers;
+
+use thumbback_cpu::{Access, Flow, Inputs, Ordering, Register, S0};
+use thumbback_formats::{Actor, Address, CoreNumber, EventKind, PAGE_SIZE, Span, Step};
+use writers::{Writer, frame_registers};
+
+use crate::cursor::Cursor;
+use crate::error::Result;
+
+/// The hops of a whole story, which take about a second, and of a look at whether an input is constant.
+const MAX_HOPS: usize = 20_000;
+const PROBE_HOPS: usize = 24;
+const MAX_BRANCHES: usize = 6;
+const MAX_LINKS: usize = 60;
+
+const SP: Register = 13;
+
+/// A step in a story.
+pub(crate) struct Link {
+    pub(crate) time: Step,
+    /// Its name in JSON.
+    pub(crate) kind: &'static str,
+    pub(crate) text: String,
+    pub(crate) pc: Address,
+    /// The input that it belongs to, where several meet.
+    pub(crate) branch: usize,
+    /// How often the value went through the same instruction.
+    pub(crate) count: u64,
+}
+
+/// A value to follow.
+#[derive(Clone)]
+enum Value {
+    Register(CoreNumber, Register, Step),
+    /// With the load that wanted it, if one did.
+    Memory(Span, Step, Option<Load>),
+}
+
+#[derive(Clone)]
+struct Load {
+    register: Register,
+    /// Whether it puts back several registers that were saved.
+    restores: bool,
+    address: Inputs,
+}
+
+/// What comes of one hop.
+enum Next {
+    /// The value is made from these.
+    From(Vec<Value>),
+    /// The story ends, at a constant or not.
+    End { is_constant: bool },
+}
+
+const CONSTANT: Next = Next::End { is_constant: true };
+const VARIABLE: Next = Next::End { is_constant: false };
+
+pub(crate) struct Story<'a> {
+    cursor: &'a mut Cursor,
+    links: Vec<Link>,
+    hops: usize,
+    branch: usize,
+    branches: usize,
+    /// Set while it only looks at whether a value is constant.
+    is_probing: bool,
+}
+
+fn register_name(register: Register) -> String {
+    match register {
+        SP => "sp".into(),
+        14 => "lr".into(),
+        15 => "pc".into(),
+        S0.. => format!("s{}", register - S0),
+        _ => format!("r{register}"),
+    }
+}
+
+impl<'a> Story<'a> {
+    pub(crate) fn new(cursor: &'a mut Cursor) -> Self {
+        Self { cursor, links: Vec::new(), hops: 0, branch: 0, branches: 1, is_probing: false }
+    }
+
+    /// The story of what `span` held at `time`, newest first.
+    pub(crate) fn of_memory(mut self, span: Span, time: Step) -> Result<Vec<Link>> {
+        self.follow(vec![Value::Memory(span, time, None)])?;
+        Ok(self.finish())
+    }
+
+    fn finish(mut self) -> Vec<Link> {
+        self.links.sort_by_key(|link| std::cmp::Reverse(link.time));
+        self.links
+    }
+
+    fn tell(&mut self, time: Step, kind: &'static str, text: String) -> Result<()> {
+        if self.is_probing {
+            return Ok(());
+        }
+        let (pc, branch) = (self.cursor.registers_at(time)?.0.pc, self.branch);
+        match self
+            .links
+            .iter_mut()
+            .find(|link| (link.pc, link.kind, link.branch) == (pc, kind, branch))
+        {
+            Some(link) if link.time != time => link.count += 1,
+            Some(link) if link.text == text => {}
+            _ => self.links.push(Link { time, kind, text, pc, branch, count: 1 }),
+        }
+        Ok(())
+    }
+
+    fn give_up(&mut self, time: Step, why: &str) -> Result<Next> {
+        self.tell(time, "gave-up", format!("gave up here: {why}")).map(|()| VARIABLE)
+    }
+
+    fn name(&self, span: Span) -> Result<String> {
+        let name = self.cursor.run.symbols()?.name_of(span);
+        Ok(name.map_or(format!("{:#010x}", span.start), |name| format!("`{name}`")))
+    }
+
+    /// Follows those of `values` that are not constant, or else the first.
+    fn follow(&mut self, mut values: Vec<Value>) -> Result<()> {
+        let branch = self.branch;
+        while let Some(first) = values.first().cloned() {
+            let (Value::Register(_, _, time) | Value::Memory(_, time, _)) = first;
+            if self.hops >= MAX_HOPS || self.links.len() >= MAX_LINKS {
+                return self
+                    .give_up(time, "the story is too long; ask again with --at this step")
+                    .map(drop);
+            }
+            let mut variable = if values.len() > 1 { self.variable_among(values)? } else { values };
+            let main = variable.pop().unwrap_or(first);
+            for other in variable {
+                // In a loop, the other input has been told already.
+                if self
+                    .links
+                    .iter()
+                    .any(|link| link.time > time && link.count > 1 && link.branch == branch)
+                {
+                    continue;
+                }
+                if self.branches == MAX_BRANCHES {
+                    self.give_up(time, "too many inputs meet, so one is not followed")?;
+                    continue;
+                }
+                (self.branch, self.branches) = (self.branches, self.branches + 1);
+                self.follow(vec![other])?;
+                self.branch = branch;
+            }
+            values = match self.hop(main)? {
+                Next::From(values) => values,
+                Next::End { .. } => Vec::new(),
+            };
+        }
+        Ok(())
+    }
+
+    fn variable_among(&mut self, values: Vec<Value>) -> Result<Vec<Value>> {
+        let was_probing = std::mem::replace(&mut self.is_probing, true);
+        let mut variable = Vec::new();
+        for value in values {
+            let (mut open, mut hops) = (vec![value.clone()], 0..PROBE_HOPS);
+            while let Some(next) = open.pop() {
+                match hops.next().map(|_| self.hop(next)).transpose()? {
+                    Some(Next::From(values)) => open.extend(values),
+                    Some(Next::End { is_constant: true }) => {}
+                    _ => {
+                        variable.push(value);
+                        break;
+                    }
+                }
+            }
+        }
+        self.is_probing = was_probing;
+        Ok(variable)
+    }
+
+    fn hop(&mut self, value: Value) -> Result<Next> {
+        self.hops += 1;
+        match value {
+            Value::Register(_, SP, time) => self
+                .tell(time, "constant", "it is an address on the stack".into())
+                .map(|()| CONSTANT),
+            Value::Register(core, register, time) => self.hop_from_register(core, register, time),
+            Value::Memory(span, time, load) => match self.cursor.last_write(span, time)? {
+                Some(write) => self.hop_to_write(write, span, load),
+                None => self.never_written(span, time, load),
+            },
+        }
+    }
+
+    fn hop_from_register(
+        &mut self,
+        core: CoreNumber,
+        register: Register,
+        time: Step,
+    ) -> Result<Next> {
+        let name = register_name(register);
+        let Some((step, writer)) = self.cursor.last_writer(core, register, time)? else {
+            return match self.cursor.run.first() {
+                0 => self
+                    .tell(0, "unwritten", format!("{name} has not been written since reset"))
+                    .map(|()| VARIABLE),
+                first => {
+                    self.give_up(first, &format!("{name} was written before the recording starts"))
+                }
+            };
+        };
+        let value = self.cursor.value_of(core, register, time)?;
+        let inputs = |inputs: Inputs| {
+            inputs.into_iter().map(|input| Value::Register(core, input, step)).collect()
+        };
+        let (kind, text, next) = match writer {
+            Writer::Return(word) => {
+                let load = Load { register, restores: true, address: Inputs::new() };
+                return Ok(Next::From(vec![Value::Memory(Span::new(word, 4), step, Some(load))]));
+            }
+            Writer::Instruction(Flow::Loaded(span, address)) => {
+                let cpu = &mut self.cursor.replay_for(core, step)?.cpu;
+                let (is_memory, moves, is_ram) =
+                    (cpu.is_memory(span), cpu.next_moves().len(), cpu.is_ram(span));
+                let is_stack = address.contains(&SP);
+                if !is_memory {
+                    (
+                        "device",
+                        format!("read {value:#x} from the device register {}", self.name(span)?),
+                        VARIABLE,
+                    )
+                } else if address.is_empty() {
+                    ("constant", format!("{name} = {value:#x}, a constant in the code"), CONSTANT)
+                } else if self.is_probing && is_ram && !is_stack && !self.is_in_image(span) {
+                    return Ok(VARIABLE);
+                } else {
+                    let restores = moves > 2 || is_stack && moves > 1 || register == 15 && is_stack;
+                    let next = Next::From(vec![Value::Memory(
+                        span,
+                        step,
+                        Some(Load { register, restores, address }),
+                    )]);
+                    if restores && register != 15 {
+                        return Ok(next);
+                    }
+                    ("load", format!("loaded {value:#x} from {}", self.name(span)?), next)
+                }
+            }
+            Writer::Instruction(Flow::Computed(from)) if from.is_empty() => {
+                ("constant", format!("{name} = {value:#x}, a constant"), CONSTANT)
+            }
+            Writer::Instruction(Flow::Computed(from)) => {
+                let names: Vec<_> = from.iter().map(|&input| register_name(input)).collect();
+                (
+                    "compute",
+                    format!("{name} = {value:#x}, from {}", names.join(" and ")),
+                    Next::From(inputs(from)),
+                )
+            }
+            Writer::Instruction(_) => {
+                return self.give_up(
+                    step,
+                    &format!("what this instruction puts into {name} is not followed"),
+                );
+            }
+            Writer::Entry => {
+                ("constant", format!("{name} = {value:#x}, set by an exception entry"), CONSTANT)
+            }
+            Writer::Semihosting => {
+                ("host", format!("{name} = {value:#x}, the result of a semihosting call"), VARIABLE)
+            }
+            Writer::Reset => {
+                ("unwritten", format!("{name} has not been written since this reset"), VARIABLE)
+            }
+            Writer::Debugger => {
+                ("debugger", format!("a debugger set {name} to {value:#x}"), VARIABLE)
+            }
+        };
+        self.tell(step, kind, text).map(|()| next)
+    }
+
+    fn is_in_image(&self, span: Span) -> bool {
+        let run = &self.cursor.run;
+        run.header()
+            .memory
+            .home(span.start)
+            .is_some_and(|home| run.reader().loaded().page(home) != &[0; PAGE_SIZE as usize])
+    }
+
+    fn never_written(&mut self, span: Span, time: Step, load: Option<Load>) -> Result<Next> {
+        let (name, first) = (self.name(span)?, self.cursor.run.first());
+        let cpu = &self.cursor.replay_at(time)?.cpu;
+        if !cpu.is_memory(span) {
+            return self
+                .tell(
+                    time,
+                    "device",
+                    format!("{name} is a device's, and the firmware has not written it"),
+                )
+                .map(|()| VARIABLE);
+        }
+        let is_same = |cursor: &mut Cursor| {
+            let image = span
+                .blocks(1)
+                .map(|at| {
+                    Some(cursor.run.reader().loaded().byte(cursor.run.header().memory.home(at)?))
+                })
+                .collect::<Vec<_>>();
+            cursor.bytes_at(span, time).map(|bytes| bytes == image)
+        };
+        let is_image = self.is_in_image(span) && is_same(self.cursor)?;
+        if first > 0 && !is_image {
+            return self
+                .give_up(first, &format!("{name} was last written before the recording starts"));
+        }
+        match is_image {
+            true => self.tell(time, "image", format!("{name} holds what the image put there"))?,
+            false => self.tell(time, "unwritten", format!("{name} had never been written"))?,
+        }
+        // In a table, or out of bounds, the index chose the value.
+        let core = self.cursor.run.core_at(time)?;
+        let address = load
+            .into_iter()
+            .flat_map(|load| load.address)
+            .map(|input| Value::Register(core, input, time))
+            .collect();
+        let variable = if self.is_probing { address } else { self.variable_among(address)? };
+        Ok(if variable.is_empty() {
+            Next::End { is_constant: is_image }
+        } else {
+            Next::From(variable)
+        })
+    }
+
+    fn hop_to_write(&mut self, write: Access, wanted: Span, load: Option<Load>) -> Result<Next> {
+        let (run, Access { step, value, .. }) = (self.cursor.run.clone(), write);
+        let (core, memory) = (run.core_at(step)?, &run.header().memory);
+        // The access is logged by its home, and names go by the alias that was used.
+        let offset = wanted.start.wrapping_sub(memory.home(wanted.start).unwrap_or(wanted.start));
+        let span = Span::new(write.span.start.wrapping_add(offset), write.span.len);
+        let (name, part) = (
+            self.name(span)?,
+            if span.intersection(wanted) == Some(wanted) { "" } else { ", a part of it" },
+        );
+        let (kind, text, next) = match write.by {
+            Actor::Cpu | Actor::Exception => {
+                let (register, is_stack, count) = self.stored_register(core, write)?;
+                let is_restored = load.as_ref().is_some_and(|load| load.restores);
+                let is_save = (is_stack || count > 2) && is_restored;
+                if !self.is_probing {
+                    self.check_store(core, step, span, (is_stack || is_save, is_restored))?;
+                }
+                let next = match register {
+                    Some(15) | None if write.by == Actor::Exception => CONSTANT,
+                    Some(register) => Next::From(vec![Value::Register(core, register, step)]),
+                    None => {
+                        return self.give_up(
+                            step,
+                            &format!("a store through a bit-band alias changed {name}"),
+                        );
+                    }
+                };
+                if is_save
+                    && register == load.map(|load| load.register)
+                    && matches!(next, Next::From(_))
+                {
+                    return Ok(next);
+                }
+                let who =
+                    if write.by == Actor::Cpu { "stored" } else { "an exception entry pushed" };
+                ("store", format!("{who} {value:#x} to {name}{part}"), next)
+            }
+            Actor::Dma => {
+                let from = run.events(step, step).flatten().find_map(|event| match event.kind {
+                    EventKind::Outside(outside) => outside.from,
+                    _ => None,
+                });
+                let from = from.unwrap_or(span);
+                let (next, what) = match memory.home(from.start) {
+                    Some(_) => (Next::From(vec![Value::Memory(from, step, None)]), ""),
+                    None => (VARIABLE, "the device register "),
+                };
+                (
+                    "dma",
+                    format!(
+                        "DMA moved {value:#x} to {name}{part}, from {what}{}",
+                        self.name(from)?
+                    ),
+                    next,
+                )
+            }
+            Actor::Host => {
+                ("host", format!("a semihosting call wrote {value:#x} to {name}{part}"), VARIABLE)
+            }
+            Actor::Flash => (
+                "flash",
+                format!("the flash controller wrote {value:#x} to {name}{part}"),
+                VARIABLE,
+            ),
+            Actor::Debugger => {
+                ("debugger", format!("a debugger wrote {value:#x} to {name}{part}"), VARIABLE)
+            }
+        };
+        self.tell(step, kind, text).map(|()| next)
+    }
+
+    /// The register that a write stores, whether it addresses the stack, and how many go with it.
+    fn stored_register(
+        &mut self,
+        core: CoreNumber,
+        write: Access,
+    ) -> Result<(Option<Register>, bool, usize)> {
+        let run = self.cursor.run.clone();
+        let home = |address| run.header().memory.home(address).unwrap_or(address);
+        if write.by == Actor::Exception {
+            let after = self.cursor.registers_of(core, write.step + 1)?.0;
+            let frame = thumbback_cpu::Cpu::return_address_slot(&after, after.lr).wrapping_sub(24);
+            return Ok((
+                frame_registers()
+                    .nth(write.span.start.wrapping_sub(home(frame)) as usize / 4)
+                    .flatten(),
+                true,
+                8,
+            ));
+        }
+        let cpu = &mut self.cursor.replay_for(core, write.step)?.cpu;
+        let moves = cpu.next_moves();
+        let stored = moves
+            .iter()
+            .find(|(_, span)| Span::new(home(span.start), span.len).overlaps(write.span));
+        Ok((
+            stored.map(|&(register, _)| register),
+            cpu.ordering_at(write.pc) == Ordering::Stack,
+            moves.len(),
+        ))
+    }
+}

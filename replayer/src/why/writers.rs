@@ -1,0 +1,157 @@
+//! The last step that wrote a register, or some memory.
+
+use thumbback_cpu::{Access, Find, Flow, OnBreakpoint, Register, S0};
+use thumbback_formats::{Address, CoreNumber, EventKind, Span, Step};
+
+use crate::cursor::Cursor;
+use crate::error::Result;
+use crate::replay::Progress;
+use crate::search::{Direction, Filter, Found};
+
+const FIRST_WINDOW: Step = 32;
+const LARGEST_WINDOW: Step = 1 << 22;
+
+/// What wrote a register.
+#[derive(Clone, PartialEq)]
+pub(super) enum Writer {
+    Instruction(Flow),
+    /// An exception return, from this word of its frame.
+    Return(Address),
+    /// An exception entry, with its handler's address or EXC_RETURN.
+    Entry,
+    Semihosting,
+    Reset,
+    Debugger,
+}
+
+/// The registers in an exception frame, in order.
+pub(super) fn frame_registers() -> impl Iterator<Item = Option<Register>> {
+    [0, 1, 2, 3, 12, 14, 15].map(Some).into_iter().chain([None]).chain((S0..S0 + 16).map(Some))
+}
+
+impl Cursor {
+    /// The last write to any of `span` before `time`.
+    pub(super) fn last_write(&mut self, span: Span, time: Step) -> Result<Option<Access>> {
+        let filter = Filter { breakpoints: Vec::new(), watches: self.run.watches([], [span]) };
+        match self.search(Direction::Backward, (self.run.first(), time), &filter, &mut || false)? {
+            Found::Hit(hit) => Ok(hit.accesses.last().copied()),
+            _ => Ok(None),
+        }
+    }
+
+    /// The last step before `time` that wrote a register of `core`.
+    pub(super) fn last_writer(
+        &mut self,
+        core: CoreNumber,
+        register: Register,
+        mut time: Step,
+    ) -> Result<Option<(Step, Writer)>> {
+        let (run, mut window) = (self.run.clone(), FIRST_WINDOW);
+        while time > run.first() {
+            let start = time.saturating_sub(window).max(run.first());
+            let mut candidates = self.possible_writers(register, start, time)?;
+            while let Some((step, writer)) = candidates.pop() {
+                if run.core_at(step)? != core {
+                    continue;
+                }
+                let writer = match writer {
+                    Some(writer) => writer,
+                    // One that faults takes no step.
+                    None if run
+                        .events(step, step)
+                        .flatten()
+                        .any(|event| matches!(event.kind, EventKind::Fault(_))) =>
+                    {
+                        continue;
+                    }
+                    None => {
+                        let cpu = &mut self.replay_for(core, step)?.cpu;
+                        Writer::Instruction(cpu.flow(register))
+                    }
+                };
+                if writer != Writer::Instruction(Flow::Unchanged) {
+                    return Ok(Some((step, writer)));
+                }
+            }
+            (time, window) = (start, (window * 8).min(LARGEST_WINDOW));
+        }
+        Ok(None)
+    }
+
+    /// The emulator at `time`, with the turn given to the core that takes that step.
+    pub(super) fn replay_for(
+        &mut self,
+        core: CoreNumber,
+        time: Step,
+    ) -> Result<&mut crate::replay::Replay> {
+        let run = self.run.clone();
+        let replay = self.replay_at(time)?;
+        while replay.cpu.running() != core && replay.pass_turn(&run)? {}
+        Ok(replay)
+    }
+
+    /// In order of time. An instruction has no writer, since its condition may fail.
+    fn possible_writers(
+        &mut self,
+        register: Register,
+        start: Step,
+        end: Step,
+    ) -> Result<Vec<(Step, Option<Writer>)>> {
+        let run = self.run.clone();
+        let mut writers = Vec::new();
+        self.keep_checkpoint(start)?;
+        let replay = self.replay_at(start)?;
+        replay.cpu.set_breakpoints([], OnBreakpoint::Log);
+        replay.cpu.find(Find::Writers(register));
+        let index =
+            frame_registers().position(|own| own == Some(register)).map(|index| index as u32);
+        let mut scan = || {
+            while replay.cpu.step() < end {
+                let progress = replay.advance(&run, end)?;
+                writers.extend(replay.cpu.take_hits().into_iter().map(|(step, _)| (step, None)));
+                if let (Progress::Returned { slot, .. }, Some(index)) = (progress, index)
+                    && (register < S0
+                        || replay.cpu.registers().control & thumbback_formats::control::FPCA != 0)
+                {
+                    let word = slot.wrapping_sub(24).wrapping_add(4 * index);
+                    writers.push((replay.cpu.step() - 1, Some(Writer::Return(word))));
+                }
+            }
+            Ok(())
+        };
+        let scanned: Result<()> = scan();
+        replay.stop_looking();
+        scanned?;
+        for event in run.events(start, end - 1) {
+            let event = event?;
+            let writer = match event.kind {
+                EventKind::Exception(_) if matches!(register, 14 | 15) => Writer::Entry,
+                EventKind::Semihosting(_) if register == 0 => Writer::Semihosting,
+                EventKind::Reset { .. } | EventKind::Start { .. } => Writer::Reset,
+                EventKind::Registers(_)
+                    if self.value_of(event.core, register, event.step)?
+                        != self.value_of(event.core, register, event.step + 1)? =>
+                {
+                    Writer::Debugger
+                }
+                _ => continue,
+            };
+            writers.push((event.step, Some(writer)));
+        }
+        writers.sort_by_key(|&(step, _)| step);
+        Ok(writers)
+    }
+
+    pub(super) fn value_of(
+        &mut self,
+        core: CoreNumber,
+        register: Register,
+        time: Step,
+    ) -> Result<u32> {
+        let (registers, fp) = self.registers_of(core, time)?;
+        Ok(match register.checked_sub(S0) {
+            None => registers.get(register.into()),
+            Some(single) => fp.s.get(usize::from(single)).copied().unwrap_or(0),
+        })
+    }
+}

@@ -1,0 +1,192 @@
+//! `thumbback hunt`: trying seeds until a run fails.
+
+mod shrink;
+
+use std::io::{self, IsTerminal, Read};
+use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock};
+
+use anyhow::{Result, bail, ensure};
+use indicatif::HumanCount;
+use thumbback_formats::{EndReason, Output, Step};
+use thumbback_recorder::{
+    Chaos, Console, Input, Machine, Observer, Options, Outcome, Setup, SharedInput,
+};
+use thumbback_replayer::internal::{Cursor, Run};
+
+use crate::arguments::{some_steps, steps};
+use crate::output::{self, Format, Sink, note};
+use crate::running::{self, RunFlags, Summary};
+
+const DEFAULT_RUNS: u64 = 1000;
+/// Without `--max-steps`: the limit of the undisturbed run, and how much longer others may be.
+const DEFAULT_STEPS: Step = 10_000_000;
+const SLACK: Step = 10;
+const MAX_INPUT_BYTES: u64 = 256 << 20;
+
+#[derive(clap::Args)]
+pub struct Hunt {
+    #[command(flatten)]
+    flags: RunFlags,
+    /// The number of seeds to try [default: 1000, or all of --seeds]
+    #[arg(long, value_name = "N", value_parser = some_steps)]
+    runs: Option<u64>,
+    /// Try the seeds from A up to B, without B [default: from 0]
+    #[arg(long, value_name = "A..B", value_parser = seeds)]
+    seeds: Option<RangeInclusive<u64>>,
+}
+
+fn seeds(text: &str) -> Result<RangeInclusive<u64>, String> {
+    let (first, end) = text.split_once("..").ok_or("expected a range, such as 0..1000")?;
+    let last = end
+        .strip_prefix('=')
+        .map_or_else(|| steps(end).map(|end| end.checked_sub(1)), |last| steps(last).map(Some))?;
+    last.map(|last| steps(first).map(|first| first..=last))
+        .transpose()?
+        .filter(|seeds| !seeds.is_empty())
+        .ok_or("the range is empty".into())
+}
+
+/// What every run starts from.
+#[derive(Clone)]
+struct Trial {
+    setup: Arc<Setup>,
+    options: Options,
+    input: SharedInput,
+    stop: Arc<AtomicBool>,
+}
+
+/// A machine that makes run after run.
+struct Runner<'a> {
+    trial: &'a Trial,
+    machine: Option<Machine>,
+}
+
+impl Observer for &Trial {
+    fn goes_on(&mut self, _step: Step) -> bool {
+        !self.stop.load(Ordering::Relaxed)
+    }
+}
+
+impl Runner<'_> {
+    fn run(&mut self, chaos: Chaos, output: Option<Output>) -> Result<Outcome> {
+        let mut options = self.trial.options.clone();
+        options.chaos = chaos;
+        let console = Console::new(Input::Shared(self.trial.input.clone()), Box::new(io::sink()));
+        let machine = match self.machine.take() {
+            Some(machine) => machine.again(options, console),
+            None => Machine::new(self.trial.setup.clone(), options, console),
+        };
+        let mut outcome = self.machine.insert(machine?).record(output, &mut self.trial)?;
+        outcome.failure.take().map_or(Ok(outcome), |failure| bail!(failure))
+    }
+}
+
+fn read_input() -> Vec<u8> {
+    let mut bytes = Vec::new();
+    if !io::stdin().is_terminal()
+        && io::stdin().take(MAX_INPUT_BYTES).read_to_end(&mut bytes).is_err()
+    {
+        note("warning: cannot read all of standard input");
+    }
+    bytes
+}
+
+impl Trial {
+    fn runner(&self) -> Runner<'_> {
+        Runner { trial: self, machine: None }
+    }
+
+    /// The lowest seed that fails, whatever the number of host cores, and the number of runs made.
+    fn search(&self, seeds: &RangeInclusive<u64>) -> Result<(Option<u64>, u64)> {
+        let span = seeds.end() - seeds.start();
+        let (next, lowest) = (AtomicU64::new(0), AtomicU64::new(u64::MAX));
+        let bar = output::progress("hunting", span.saturating_add(1));
+        let work = || {
+            let mut runner = self.runner();
+            loop {
+                let index = next.fetch_add(1, Ordering::Relaxed);
+                if index > span.min(lowest.load(Ordering::Relaxed))
+                    || self.stop.load(Ordering::Relaxed)
+                {
+                    return anyhow::Ok(());
+                }
+                let outcome = runner.run(Chaos::Seed(seeds.start() + index), None);
+                if outcome.inspect_err(|_| lowest.store(0, Ordering::Relaxed))?.reason.code() != 0 {
+                    lowest.fetch_min(index, Ordering::Relaxed);
+                }
+                bar.inc(1);
+            }
+        };
+        std::thread::scope(|scope| {
+            let cores = std::thread::available_parallelism().map_or(1, usize::from);
+            let workers: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
+            workers.into_iter().try_for_each(|worker| {
+                worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            })
+        })?;
+        Ok((
+            Some(lowest.into_inner())
+                .filter(|&index| index != u64::MAX)
+                .map(|index| seeds.start() + index),
+            bar.position(),
+        ))
+    }
+}
+
+impl Hunt {
+    pub fn run(self) -> Result<()> {
+        let (setup, mut options, symbols) = self.flags.load()?;
+        let (destination, has_limit) = (self.flags.destination()?, options.max_steps.is_some());
+        ensure!(destination.is_file(), "-o: `hunt` reads its recording again; name a file");
+        options.max_steps.get_or_insert(DEFAULT_STEPS);
+        let input = Arc::new(LazyLock::new(read_input as fn() -> _));
+        let mut trial = Trial { setup, options, input, stop: running::stop_flag()? };
+        let calm = trial.runner().run(Chaos::Off, None)?;
+        if !has_limit && matches!(calm.reason, EndReason::Exit(0) | EndReason::Idle) {
+            trial.options.max_steps = Some((calm.steps * SLACK).max(DEFAULT_STEPS / SLACK));
+        }
+        let limit = HumanCount(trial.options.max_steps.unwrap_or(0));
+        note(&format!("each run is limited to {limit} steps; change that with --max-steps"));
+        let chaos = if calm.reason.code() != 0 {
+            note("the firmware fails by itself, and needs no chaos");
+            Chaos::Off
+        } else {
+            let runs =
+                self.runs.unwrap_or(if self.seeds.is_some() { u64::MAX } else { DEFAULT_RUNS });
+            let all = self.seeds.unwrap_or(0..=u64::MAX);
+            let seeds = *all.start()..=all.start().saturating_add(runs - 1).min(*all.end());
+            let (found, runs) = trial.search(&seeds)?;
+            let Some(seed) = found else {
+                bail!(
+                    "no failure in {} runs of up to {limit} steps, from seed {} on; try other --seeds, more --runs, or --fail-on idle,limit",
+                    HumanCount(runs),
+                    seeds.start()
+                );
+            };
+            note(&format!(
+                "seed {seed} fails, after {} runs; `record --chaos {seed}` repeats it",
+                HumanCount(seed - seeds.start() + 1)
+            ));
+            Chaos::Seed(seed)
+        };
+        // A run that has been found is kept, even after Ctrl-C.
+        trial.stop.store(false, Ordering::Relaxed);
+        let (output, path) = destination.create(self.flags.ring)?;
+        let failed = trial.runner().run(chaos, Some(output))?;
+        ensure!(
+            failed.reason.code() != 0,
+            "the run did not fail again; check that its files and device programs behave the same each time"
+        );
+        Summary::new(&self.flags, &trial.setup, &symbols).print(&failed, path.as_deref());
+        shrink::tell_needed(&mut trial.runner(), &failed, &symbols)?;
+        let run = Run::open(&path.unwrap_or_default())?;
+        match run.crash().filter(|crash| crash.step >= run.first()) {
+            Some(crash) => {
+                Format::default().one(&Cursor::new(run.clone()).ask_why_it_crashed(Some(crash))?)
+            }
+            None => Ok(()),
+        }
+    }
+}

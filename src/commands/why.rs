@@ -1,0 +1,35 @@
+//! `thumbback why`.
+
+use anyhow::Result;
+use thumbback_replayer::internal::Cursor;
+
+use super::Question;
+use crate::arguments::{self, When};
+use crate::output::Sink;
+
+#[derive(clap::Args, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Why {
+    /// The place whose value is followed [default: the value that the run crashed on]
+    #[arg(value_name = "WHERE")]
+    #[serde(rename = "where", default, deserialize_with = "arguments::some_text_or_number")]
+    place: Option<String>,
+    /// The number of bytes, instead of the size of the place
+    #[arg(long, value_name = "N", value_parser = arguments::size, requires = "place")]
+    len: Option<u64>,
+    /// The time [default: end]
+    #[arg(long, value_name = "TIME", requires = "place")]
+    at: Option<When>,
+}
+
+impl Question for Why {
+    fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
+        let run = cursor.run().clone();
+        sink.one(&match self.place {
+            Some(place) => {
+                cursor.ask_why(&place, self.len, self.at.unwrap_or(When::END).step(&run)?)?
+            }
+            None => cursor.ask_why_it_crashed(run.crash())?,
+        })
+    }
+}

@@ -1,0 +1,85 @@
+//! Which member an address lies in, and whether it lies past the end of an array.
+
+use thumbback_formats::{Address, Span};
+
+use crate::dies::MAX_DEPTH;
+use crate::types::Kind;
+use crate::{Place, Symbols};
+
+/// An array that an access has run past.
+pub struct Overrun {
+    /// Its name.
+    pub array: String,
+    /// The bytes from its end to the access.
+    pub beyond: u32,
+    /// The object that starts where the array does and holds the access, and may have been meant.
+    pub whole: Option<String>,
+}
+
+impl Symbols {
+    /// The variable that holds `address`, and then each member or element in it that does.
+    fn nesting(&self, address: Address) -> Vec<(String, Place)> {
+        let Some((name, span)) = self.object_at(address) else { return Vec::new() };
+        let typed =
+            self.resolve(name, &mut |_| None).ok().filter(|place| place.span.start == span.start);
+        let inner = |(name, place): &(String, Place)| match self.dies().kind(place.of?) {
+            Kind::Array { element, .. } => {
+                let size = self.typed(0, element).span.len;
+                let index = (address - place.span.start).checked_div(size)?;
+                Some((
+                    format!("{name}[{index}]"),
+                    self.typed(place.span.start + index * size, element),
+                ))
+            }
+            Kind::Record(members) => {
+                let places =
+                    members.iter().map(|member| (member, self.place_of(place.span.start, member)));
+                let mut holding = places.filter(|(_, place)| place.span.contains(address));
+                // Of a union, nothing says which member is meant.
+                let (member, place) = holding.next().filter(|_| holding.next().is_none())?;
+                Some((
+                    member.name.as_ref().map_or(name.clone(), |member| format!("{name}.{member}")),
+                    place,
+                ))
+            }
+            _ => None,
+        };
+        let outer = (
+            name.to_owned(),
+            typed.filter(|place| place.span.contains(address)).unwrap_or(Place::untyped(span)),
+        );
+        std::iter::successors(Some(outer), inner).take(MAX_DEPTH).collect()
+    }
+
+    /// The smallest variable, member or element that holds all of `span`.
+    pub fn name_of(&self, span: Span) -> Option<String> {
+        let holds = |(_, place): &(String, Place)| place.span.intersection(span) == Some(span);
+        let (name, place) = self.nesting(span.start).into_iter().rfind(holds)?;
+        Some(match span.start - place.span.start {
+            0 => name,
+            offset => format!("{name}+{offset}"),
+        })
+    }
+
+    fn is_array(&self, place: &Place) -> bool {
+        place.of.is_some_and(|of| matches!(self.dies().kind(of), Kind::Array { .. }))
+    }
+
+    /// The array that `start` lies in and `address` lies past, where one was counted from the other.
+    pub fn overrun(&self, start: Address, address: Address) -> Option<Overrun> {
+        // Compilers count from just before an array too.
+        const LEAD: u32 = 8;
+        let (from, to) = (self.nesting(start), self.nesting(address));
+        if to.iter().any(|(_, place)| {
+            self.is_array(place) && (1..=LEAD).contains(&place.span.start.wrapping_sub(start))
+        }) {
+            return None;
+        }
+        let (name, array) = from.iter().find(|(_, place)| self.is_array(place))?;
+        let beyond = address.checked_sub(array.span.end().try_into().ok()?)?;
+        let whole = from
+            .iter()
+            .rfind(|(_, place)| place.span.start == start && place.span.contains(address));
+        Some(Overrun { array: name.clone(), beyond, whole: whole.map(|(name, _)| name.clone()) })
+    }
+}
