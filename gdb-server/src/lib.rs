@@ -12,7 +12,7 @@ mod wire;
 
 use std::io;
 use std::net::TcpListener;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use thumbback_formats::Step;
@@ -89,9 +89,9 @@ impl Server {
         }
     }
 
-    /// Serves one client on standard input and output.
-    pub fn serve_stdio(&self) -> io::Result<()> {
-        self.serve(Wire::new(io::stdin().as_fd(), io::stdout().as_fd())?);
+    /// Serves one client over these files or pipes.
+    pub fn serve_one(&self, input: BorrowedFd, output: BorrowedFd) -> io::Result<()> {
+        self.serve(Wire::new(input, output)?);
         Ok(())
     }
 

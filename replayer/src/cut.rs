@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use thumbback_formats::{
-    End, EndReason, Piece, Segment, SegmentNumber, State, Step, Writer, state_hash,
+    End, EndReason, Event, EventKind, Piece, Segment, SegmentNumber, State, Step, Writer,
+    state_hash,
 };
 
 use crate::error::Result;
@@ -64,10 +65,11 @@ impl Run {
             last_hash = state_hash(last, &registers, replay.cpu.memory());
         }
         let reads = whole.reads.iter().zip(starts).zip(replay.read_cursors());
-        let events = whole
-            .events
-            .iter()
-            .filter(|event| first <= event.step && (is_whole || event.step < last));
+        let is_last_turn =
+            |event: &Event| event.step == last && matches!(event.kind, EventKind::Turn(_));
+        let events = whole.events.iter().filter(|event| {
+            first <= event.step && (is_whole || event.step < last || is_last_turn(event))
+        });
         let segment = Segment {
             first,
             last,

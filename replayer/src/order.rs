@@ -54,6 +54,14 @@ struct Core {
     loaded: Rc<Clock>,
     /// What came before its last barrier.
     fenced: Rc<Clock>,
+    lately: Lately,
+    /// That of each piece of code that was interrupted, by the address of its frame.
+    interrupted: FxHashMap<Address, Lately>,
+}
+
+/// What the running code has just done.
+#[derive(Clone, Copy, Default)]
+struct Lately {
     /// Whether it has stored to nothing but its stack since a barrier, and if that entered a lock.
     after_barrier: Option<bool>,
     /// The last words that it has loaded since a barrier, beyond its stack.
@@ -91,9 +99,12 @@ impl Order {
     fn barrier(&mut self, core: CoreNumber, step: Step) {
         self.fence(core, step);
         let own = &mut self.cores[core];
-        let enters_lock =
-            own.last_exclusive_store.take().is_some_and(|store| step - store <= LOCK_ENTRY_STEPS);
-        (own.after_barrier, own.recent) = (Some(enters_lock), [None; _]);
+        let enters_lock = own
+            .lately
+            .last_exclusive_store
+            .take()
+            .is_some_and(|store| step - store <= LOCK_ENTRY_STEPS);
+        (own.lately.after_barrier, own.lately.recent) = (Some(enters_lock), [None; _]);
     }
 
     fn event(&mut self, core: CoreNumber, step: Step, kind: &EventKind) {
@@ -122,6 +133,12 @@ impl Order {
     ) {
         if access.by == Actor::Exception && self.cores[core].fenced[core] != access.step {
             self.fence(core, access.step);
+            let Core { lately, interrupted, .. } = &mut self.cores[core];
+            if access.write {
+                interrupted.insert(access.span.start, std::mem::take(lately));
+            } else {
+                *lately = interrupted.get(&access.span.start).copied().unwrap_or_default();
+            }
         }
         for word in access.span.blocks(4) {
             let Some(part) = access.span.intersection(Span::new(word, 4)) else { continue };
@@ -199,8 +216,8 @@ impl Core {
             }
         }
         if ordering == Ordering::Plain {
-            self.recent.rotate_right(1);
-            self.recent[0] = Some(word);
+            self.lately.recent.rotate_right(1);
+            self.lately.recent[0] = Some(word);
         }
         new
     }
@@ -214,12 +231,12 @@ impl Core {
         race: &mut dyn FnMut(Pair),
     ) -> Seen {
         // Loading a word and storing it again, as `counter++` does, orders nothing by itself.
-        let is_update = !new.is_atomic && self.recent.contains(&Some(word));
+        let is_update = !new.is_atomic && self.lately.recent.contains(&Some(word));
         let clock = if is_update { &self.known } else { &self.loaded };
         let unordered: Vec<_> =
             all.iter().filter(|old| old.is_rival(&new) && !old.is_before(clock)).collect();
         if ordering != Ordering::Stack
-            && let Some(enters_lock) = self.after_barrier.take()
+            && let Some(enters_lock) = self.lately.after_barrier.take()
         {
             new.publishes |=
                 !is_update || !enters_lock && unordered.iter().all(|old| !old.access.write);
@@ -234,7 +251,7 @@ impl Core {
             }
         }
         if ordering == Ordering::Exclusive {
-            self.last_exclusive_store = Some(new.access.step);
+            self.lately.last_exclusive_store = Some(new.access.step);
         }
         Seen { clocks: Some([self.loaded.clone(), self.fenced.clone()]), ..new }
     }

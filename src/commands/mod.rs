@@ -11,7 +11,7 @@ mod hunt;
 mod index;
 mod info;
 mod mem;
-mod query;
+pub mod query;
 mod races;
 mod record;
 mod regs;

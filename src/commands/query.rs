@@ -24,12 +24,16 @@ pub struct Query {
 }
 
 /// Writes one answer, without the end of its line.
-struct Line<W> {
+pub struct Line<W> {
     out: W,
     note: Option<String>,
 }
 
 impl<W: Write> Line<W> {
+    pub fn new(out: W) -> Self {
+        Self { out, note: None }
+    }
+
     fn text(&mut self, text: &str) -> Result<()> {
         self.out.write_all(text.as_bytes()).context(CANNOT_WRITE)
     }
@@ -76,7 +80,7 @@ fn ask<Q: Question>(
     serde_json::from_value::<Q>(fields.into())?.answer(cursor, sink)
 }
 
-fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
+pub fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
     const OPS: &str = "info, mem, regs, history, calls, events, why or races";
     let mut fields: Map<_, _> =
         serde_json::from_slice(request).context("a request must be one JSON object")?;
@@ -102,8 +106,7 @@ impl Query {
     pub fn run(self) -> Result<()> {
         const CANNOT_READ: &str = "cannot read standard input";
         let mut cursor = Cursor::new(self.recording.open()?);
-        let (mut input, mut line) =
-            (io::stdin().lock(), Line { out: output::stdout(), note: None });
+        let (mut input, mut line) = (io::stdin().lock(), Line::new(output::stdout()));
         loop {
             let mut request = Vec::new();
             let len = input

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::net::TcpListener;
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -54,7 +55,7 @@ impl Serve {
             leader: Default::default(),
         };
         if self.stdio {
-            return Ok(server.serve_stdio()?);
+            return Ok(server.serve_one(io::stdin().as_fd(), io::stdout().as_fd())?);
         }
         let listener = self.listening.bind()?;
         announce(&listener)?;

@@ -71,6 +71,30 @@ fn on_a_terminal_the_prompt_is_raw_and_keeps_time() {
     assert_has(&type_and_wait("\x03", "next: "), &["interrupted"]);
 }
 
+/// The same devices as programs, for the one exchange that the firmware has with each.
+const PROGRAMS: &str = r#"
+    [devices.sensor]
+    bus = "I2C1"
+    address = 0x48
+    program = ["sh", "-c", "set -- 1 2 3; while read verb rest; do case $verb in read) echo $1; shift;; *) echo ok;; esac; done"]
+    [devices.gyro]
+    bus = "SPI1"
+    select = "PA4"
+    program = ["sh", "-c", "while read verb time byte; do case $verb in exchange) echo 0x99;; *) echo ok;; esac; done"]
+"#;
+
+#[test]
+fn programs_can_be_i2c_and_spi_devices() {
+    let firmware =
+        Firmware::new("stm32", M3).flag("-DSTM32F1").placed(0x0800_0000, 20 << 10).build().unwrap();
+    let files = Files::new();
+    let board = files.write("board.toml", format!("extends = 'stm32f103'\n{PROGRAMS}"));
+    let recorded =
+        record(&firmware, &["--board", &board, "--allow-programs", "--until-output", "adc"]);
+    assert_has(&recorded.said.out, &["i2c 1 2 3, spi 99 ff"]);
+    recorded.verify();
+}
+
 fn stm32(family: &str, core: Core, board: &str) -> Recorded {
     let firmware =
         Firmware::new("stm32", core).flag(family).placed(0x0800_0000, 20 << 10).build().unwrap();

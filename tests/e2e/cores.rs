@@ -24,9 +24,15 @@ fn locks_a_mailbox_and_a_queue_do_what_they_do_under_qemu_and_have_no_races() {
         assert_eq!(recorded.run("races").out, "", "{turn}");
         assert!(recorded.json("mem pears")["candidates"].is_null());
         assert_eq!(recorded.json("info")["cores"], 2);
-        let calls = recorded.list("calls SysTick_Handler");
+        let writes = recorded.list("history ticks");
+        let ticks: Vec<_> =
+            writes.iter().filter(|write| write["function"] == "SysTick_Handler").collect();
         assert_eq!(
-            [0, 1].map(|core| calls.iter().filter(|call| call["core"] == core).count()),
+            recorded.list("calls IRQ_Handler").iter().filter(|call| call["core"] == 1).count(),
+            20
+        );
+        assert_eq!(
+            [0, 1].map(|core| ticks.iter().filter(|tick| tick["core"] == core).count()),
             [3, 4]
         );
         assert_eq!(

@@ -5,16 +5,16 @@ use serde_json::json;
 use crate::format::{Chunk, chunks, frame};
 use crate::support::*;
 
-fn sample() -> (Recorded, Vec<u8>) {
+fn sample(steps: &str) -> (Recorded, Vec<u8>) {
     let firmware = Firmware::new("stress", M3).flag("-DBARE").flag("-g0").build().unwrap();
-    let recorded = record(&firmware, &["--key-frame-every", "100", "--max-steps", "8000"]);
+    let recorded = record(&firmware, &["--key-frame-every", "100", "--max-steps", steps]);
     let bytes = std::fs::read(&recorded.path).unwrap();
     (recorded, bytes)
 }
 
 #[test]
 fn a_file_that_is_cut_anywhere_verifies_up_to_its_end() {
-    let ((_, bytes), mut random) = (sample(), Random(1));
+    let ((_, bytes), mut random) = (sample("1500"), Random(1));
     let all = chunks(&bytes);
     let end_of = |chunk: &Chunk| chunk.offset + 20 + chunk.stored_len;
     let anywhere = (0..40).map(|_| 1 + random.below(bytes.len() as u64 - 1) as usize);
@@ -29,7 +29,7 @@ fn a_file_that_is_cut_anywhere_verifies_up_to_its_end() {
         }
         assert_eq!(
             part.json("verify")["good"],
-            json!([{ "first": 0, "last": (100 * whole("SEGM")).min(8000) }])
+            json!([{ "first": 0, "last": (100 * whole("SEGM")).min(1500) }])
         );
         assert_eq!(
             part.json("info")["end"]["reason"],
@@ -40,7 +40,7 @@ fn a_file_that_is_cut_anywhere_verifies_up_to_its_end() {
 
 #[test]
 fn a_flipped_bit_never_gives_a_wrong_answer() {
-    let ((recorded, whole), mut random) = (sample(), Random(2));
+    let ((recorded, whole), mut random) = (sample("8000"), Random(2));
     let requests = [
         json!({ "op": "info" }),
         json!({ "op": "regs" }),
@@ -81,7 +81,7 @@ fn a_flipped_bit_never_gives_a_wrong_answer() {
 
 #[test]
 fn verify_lists_the_good_ranges_and_cut_saves_them() {
-    let (_, whole) = sample();
+    let (_, whole) = sample("8000");
     let all = chunks(&whole);
     let key_frame = all.iter().filter(|chunk| chunk.kind == "KEYF").nth(10).unwrap();
     for len in [whole.len(), all[all.len() - 3].offset] {
@@ -105,7 +105,7 @@ fn verify_lists_the_good_ranges_and_cut_saves_them() {
 
 #[test]
 fn input_past_a_limit_is_refused_in_little_memory() {
-    let (_, bytes) = sample();
+    let (_, bytes) = sample("8000");
     let all = chunks(&bytes);
     let huge = [253, 0, 0, 0, 0, 1, 0, 0, 0];
     let many = [252, 0, 0, 0, 1];

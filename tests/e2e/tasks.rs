@@ -2,6 +2,10 @@
 
 use crate::support::*;
 
+fn count(listing: &str) -> usize {
+    listing.lines().filter(|line| line.contains("  Thread ")).count()
+}
+
 /// Selects the thread of a task.
 fn select(session: &mut Session, name: &str) {
     let threads = session.run("info threads");
@@ -18,11 +22,7 @@ fn threads_agree_with_the_kernels_own_list_on_each_port() {
         session.expect("info threads", &["(core 0)"]);
         let threads = session.run("tbreak listed; continue; info threads");
         let expected: Vec<_> = recorded.said.out.lines().map(|line| format!("({line})")).collect();
-        assert_eq!(
-            (expected.len(), threads.matches("Thread 1.").count()),
-            (7, 7),
-            "{core:?}: {threads}"
-        );
+        assert_eq!((expected.len(), count(&threads)), (7, 7), "{core:?}: {threads}");
         assert_has(&threads, &expected.iter().map(String::as_str).collect::<Vec<_>>());
         select(&mut session, "sleeper");
         session.expect("backtrace", &[" nap (ticks=", " sleeper ("]);
@@ -50,11 +50,7 @@ fn every_step_of_a_task_switch_has_every_task() {
     session.run(&format!("goto {start}; monitor step-interrupts on"));
     for step in 1..250 {
         let threads = session.run("stepi; info threads");
-        assert_eq!(
-            (threads.matches("Thread 1.").count(), session.now()),
-            (7, start + step),
-            "{threads}"
-        );
+        assert_eq!((count(&threads), session.now()), (7, start + step), "{threads}");
         assert!(
             threads.lines().any(|line| line.starts_with('*') && line.contains("running")),
             "{threads}"

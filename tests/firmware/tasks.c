@@ -27,12 +27,12 @@ static void paused(void *unused) {
 }
 
 NOINLINE static void average(float first) {
-    for (volatile float sum = first;; notes++) sum = sum * 0.5f + first;
+    for (volatile float sum = first; notes >= 0; notes++) sum = sum * 0.5f + first;
 }
 
 static void worker(void *unused) {
     (void)unused;
-    average(21.5f);
+    for (;;) average(21.5f);
 }
 
 NOINLINE static void listed(void) {

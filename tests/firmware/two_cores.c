@@ -40,7 +40,7 @@ static void count(int core) {
 }
 
 void SysTick_Handler(void) {
-    if (++ticks[CORE_NUMBER] == 3 + CORE_NUMBER) SYST_CSR = 0;
+    if (ticks[CORE_NUMBER] < 3 + CORE_NUMBER && ++ticks[CORE_NUMBER] == 3 + CORE_NUMBER) SYST_CSR = 0;
 }
 
 void IRQ_Handler(void) {

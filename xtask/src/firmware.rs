@@ -10,6 +10,8 @@ use anyhow::Result;
 use crate::packages::{crate_folder, libopencm3};
 use crate::{files, output, root, target};
 
+const M33_MEMORY: &str = "-Wl,--defsym=code_start=0x10000000,--defsym=ram_start=0x38000000";
+
 /// A core to build for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Core {
@@ -35,11 +37,7 @@ impl Core {
             Self::M3 => &["-mcpu=cortex-m3"],
             Self::M4F => &["-mcpu=cortex-m4", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"],
             Self::M7 => &["-mcpu=cortex-m7", "-mfpu=fpv5-d16", "-mfloat-abi=hard"],
-            Self::M33 => &[
-                "-mcpu=cortex-m33",
-                "-mfloat-abi=hard",
-                "-Wl,--defsym=code_start=0x10000000,--defsym=ram_start=0x38000000",
-            ],
+            Self::M33 => &["-mcpu=cortex-m33", "-mfloat-abi=hard", M33_MEMORY],
         }
     }
 
@@ -142,7 +140,9 @@ impl Firmware {
             );
             includes.push(library.join("include"));
         }
-        gcc.args(self.core.flags()).args([
+        // The AN521's first core has neither an FPU nor the DSP extension.
+        let plain = ["-march=armv8-m.main", M33_MEMORY];
+        gcc.args(if text.contains("second_core.h") { &plain } else { self.core.flags() }).args([
             "-mthumb",
             "-O2",
             "-g",

@@ -93,6 +93,12 @@ impl Walk {
                 Err(error @ FormatError::Damaged { .. }) => {
                     self.damage.get_or_insert(error);
                     self.parts = [0; 3];
+                    // If it is one of the first three, whoever wants it meets the damage again.
+                    let Table { header, image, loaded, .. } = &mut self.table;
+                    [header, image, loaded]
+                        .into_iter()
+                        .filter(|place| **place == 0)
+                        .for_each(|place| *place = offset);
                     next_chunk(file, len, offset + 1)?
                 }
                 Err(error) => return Err(error),

@@ -27,8 +27,8 @@ pub(super) struct Probe {
 #[derive(Clone, Copy)]
 struct Lap {
     start: (Registers, FpRegisters),
-    /// The last step at which it was looked at.
-    seen: Step,
+    /// Whether the core has taken a step since it was last looked at.
+    has_moved: bool,
     steps: Step,
     is_closed: bool,
 }
@@ -42,6 +42,13 @@ impl Probe {
     pub(super) fn disturb(&mut self) {
         if self.start.take().is_some() {
             self.postpone();
+        }
+    }
+
+    #[inline]
+    pub(super) fn note_steps(&mut self, core: usize, steps: Step) {
+        if let Some(lap) = self.laps[core].as_mut().filter(|_| self.start.is_some()) {
+            lap.has_moved |= steps > 0;
         }
     }
 
@@ -178,9 +185,9 @@ impl Machine {
         let (now, is_alone) = ((registers, self.cpu.fp_registers()), self.setup.board.cores == 1);
         let lap = self.idle.laps[self.cpu.running()].get_or_insert_with(|| {
             self.world.system.counter_was_read = false;
-            Lap { start: now, seen: step, steps: 0, is_closed: false }
+            Lap { start: now, has_moved: false, steps: 0, is_closed: false }
         });
-        if !lap.is_closed && std::mem::replace(&mut lap.seen, step) != step {
+        if !lap.is_closed && std::mem::take(&mut lap.has_moved) {
             // Another core could notice a change that the loop undoes.
             let has_changed = (!is_alone || now == lap.start)
                 && Some(self.cpu.memory().hash()) != self.idle.start;

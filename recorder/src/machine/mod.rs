@@ -262,7 +262,9 @@ impl Machine {
             .min(next_chaos)
             .min(self.probe_for_idle(observer)?)
             .min(self.next_poll.min(self.world.deadline()).max(step + 1));
-        match self.cpu.run(&mut self.world, limit).map_err(Ending::Emulator)? {
+        let stop = self.cpu.run(&mut self.world, limit).map_err(Ending::Emulator)?;
+        self.idle.note_steps(self.cpu.running(), self.cpu.step() - step);
+        match stop {
             Stop::Limit => {}
             Stop::Breakpoint => {
                 self.reach_failure()?;

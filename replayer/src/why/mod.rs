@@ -70,6 +70,8 @@ pub(crate) struct Story<'a> {
     branches: usize,
     /// Set while it only looks at whether a value is constant.
     is_probing: bool,
+    /// The first step of `main`, once it has been looked for.
+    main_start: Option<Step>,
 }
 
 fn register_name(register: Register) -> String {
@@ -84,7 +86,15 @@ fn register_name(register: Register) -> String {
 
 impl<'a> Story<'a> {
     pub(crate) fn new(cursor: &'a mut Cursor) -> Self {
-        Self { cursor, links: Vec::new(), hops: 0, branch: 0, branches: 1, is_probing: false }
+        Self {
+            cursor,
+            links: Vec::new(),
+            hops: 0,
+            branch: 0,
+            branches: 1,
+            is_probing: false,
+            main_start: None,
+        }
     }
 
     /// The story of what `span` held at `time`, newest first.
@@ -189,7 +199,14 @@ impl<'a> Story<'a> {
                 .map(|()| CONSTANT),
             Value::Register(core, register, time) => self.hop_from_register(core, register, time),
             Value::Memory(span, time, load) => match self.cursor.last_write(span, time)? {
-                Some(write) => self.hop_to_write(write, span, load),
+                Some(write) => {
+                    let next = self.hop_to_write(write, span, load.clone())?;
+                    if self.is_probing || self.has_reached_main(write.step)? {
+                        Ok(next)
+                    } else {
+                        self.or_index(next, time, load)
+                    }
+                }
                 None => self.never_written(span, time, load),
             },
         }
@@ -320,7 +337,11 @@ impl<'a> Story<'a> {
             true => self.tell(time, "image", format!("{name} holds what the image put there"))?,
             false => self.tell(time, "unwritten", format!("{name} had never been written"))?,
         }
-        // In a table, or out of bounds, the index chose the value.
+        self.or_index(Next::End { is_constant: is_image }, time, load)
+    }
+
+    /// Where the program never set a value, as in a table or out of bounds, the index chose it.
+    fn or_index(&mut self, next: Next, time: Step, load: Option<Load>) -> Result<Next> {
         let core = self.cursor.run.core_at(time)?;
         let address = load
             .into_iter()
@@ -328,11 +349,7 @@ impl<'a> Story<'a> {
             .map(|input| Value::Register(core, input, time))
             .collect();
         let variable = if self.is_probing { address } else { self.variable_among(address)? };
-        Ok(if variable.is_empty() {
-            Next::End { is_constant: is_image }
-        } else {
-            Next::From(variable)
-        })
+        Ok(if variable.is_empty() { next } else { Next::From(variable) })
     }
 
     fn hop_to_write(&mut self, write: Access, wanted: Span, load: Option<Load>) -> Result<Next> {

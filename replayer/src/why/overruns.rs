@@ -81,15 +81,26 @@ impl Story<'_> {
         Ok(())
     }
 
-    fn has_reached_main(&mut self, step: Step) -> Result<bool> {
+    pub(super) fn has_reached_main(&mut self, step: Step) -> Result<bool> {
         let run = self.cursor.run.clone();
-        let filter = Filter {
-            breakpoints: run.symbols()?.entries_of("main").collect(),
-            ..Filter::default()
-        };
-        let found =
-            self.cursor.search(Direction::Forward, (run.first(), step), &filter, &mut || false)?;
-        Ok(filter.breakpoints.is_empty() || run.first() > 0 || matches!(found, Found::Hit(_)))
+        if self.main_start.is_none() && run.first() == 0 {
+            let filter = Filter {
+                breakpoints: run.symbols()?.entries_of("main").collect(),
+                ..Filter::default()
+            };
+            self.main_start = Some(
+                match self.cursor.search(
+                    Direction::Forward,
+                    (0, run.last()),
+                    &filter,
+                    &mut || false,
+                )? {
+                    Found::Hit(hit) => hit.step,
+                    _ => 0,
+                },
+            );
+        }
+        Ok(step >= self.main_start.unwrap_or(0))
     }
 
     fn is_in_stack(&mut self, core: CoreNumber, step: Step, span: Span) -> Result<bool> {

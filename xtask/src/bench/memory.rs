@@ -19,7 +19,7 @@ fn peak(process: &Process) -> Option<u64> {
     Some(kibibytes * 1024 / 1_000_000)
 }
 
-fn peak_of(command: &mut Command) -> Result<u64> {
+pub fn peak_of(command: &mut Command) -> Result<u64> {
     let mut process =
         Process(command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
     let mut highest = None;

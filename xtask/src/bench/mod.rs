@@ -1,7 +1,10 @@
 //! The benchmarks. Each part prints tables in Markdown, for `docs/performance.md`.
 
 mod chips;
+mod cores;
 mod debugging;
+mod hunting;
+mod keeping;
 mod measure;
 mod memory;
 mod questions;
@@ -22,6 +25,9 @@ const PARTS: &[(&str, Part)] = &[
     ("debugging", debugging::run),
     ("questions", questions::run),
     ("memory", memory::run),
+    ("cores", cores::run),
+    ("keeping", keeping::run),
+    ("hunting", hunting::run),
 ];
 
 /// What the parts share.

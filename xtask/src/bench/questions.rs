@@ -67,5 +67,7 @@ pub fn run(bench: &Bench) -> Result<()> {
     let last_write =
         Times::of(11, |_| ask(&format!("history lua.tbk {} --last 1", stack | 0x3FC)))?;
     println!("| The last write to a word of a hot page, indexed | {last_write} |");
+    let why = Times::of(5, |_| ask(&format!("why lua.tbk {}", stack | 0x3FC)))?;
+    println!("| `why` for that word, across all the steps | {why} |");
     Ok(())
 }
