@@ -22,3 +22,4 @@ mod reference;
 mod support;
 mod svd;
 mod tasks;
+mod tutorial;

@@ -1,0 +1,37 @@
+//! The tutorial's commands print what it says.
+
+use std::path::Path;
+
+use crate::support::*;
+
+fn matches(line: &str, pattern: &str) -> bool {
+    let mut rest = Some(line);
+    for part in pattern.split('…').map(str::trim) {
+        rest = rest.and_then(|rest| Some(rest.split_once(part)?.1));
+    }
+    rest.is_some()
+}
+
+#[test]
+fn the_tutorial_works_as_written() {
+    let page = std::fs::read_to_string(xtask::root().join("docs/tutorial.md")).unwrap();
+    let files = Files::new();
+    std::os::unix::fs::symlink(xtask::root().join("tests"), files.path("tests")).unwrap();
+    let programs = Path::new(env!("CARGO_BIN_EXE_thumbback")).parent().unwrap();
+    let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
+    let blocks = page.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
+    let commands: Vec<_> = blocks.flat_map(|block| block.split("\n$ ").skip(1)).collect();
+    assert_eq!(commands.len(), page.matches("\n$ ").count());
+    for text in commands {
+        let mut lines = text.lines();
+        let command = lines.next().unwrap().replace("gdb-multiarch", &xtask::gdb::program().to_string());
+        let mut shell = xtask::limited("sh");
+        let said =
+            feed(shell.args(["-c", &command]).current_dir(&files.0).env("PATH", &path), b"");
+        assert_eq!(said.status, command.contains("hunt fixed").into(), "{said:?}");
+        for pattern in lines {
+            let mut printed = said.out.lines().chain(said.err.lines());
+            assert!(printed.any(|line| matches(line, pattern)), "{pattern}: {said:?}");
+        }
+    }
+}
