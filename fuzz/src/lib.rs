@@ -155,8 +155,9 @@ pub fn image(input: &[u8]) {
 }
 
 #[test]
-fn inputs_that_once_failed_no_longer_do() {
-    let targets: [(&str, fn(&[u8])); 7] = [
+fn kept_inputs_pass_through_their_targets() {
+    type Target = fn(&[u8]);
+    let targets: [(&str, Target); 7] = [
         ("recording", recording),
         ("names", names),
         ("query", query),
@@ -165,7 +166,7 @@ fn inputs_that_once_failed_no_longer_do() {
         ("stimulus", stimulus),
         ("image", image),
     ];
-    let inputs = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("regressions").read_dir().unwrap();
+    let inputs = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("inputs").read_dir().unwrap();
     for path in inputs.map(|entry| entry.unwrap().path()) {
         let name = path.file_name().unwrap().to_str().unwrap();
         let (_, target) = targets.iter().find(|(own, _)| name.starts_with(own)).expect(name);

@@ -24,11 +24,10 @@ fn the_tutorial_works_as_written() {
     assert_eq!(commands.len(), page.matches("\n$ ").count());
     for text in commands {
         let mut lines = text.lines();
-        let command = lines.next().unwrap().replace("gdb-multiarch", &xtask::gdb::program().to_string());
+        let command = lines.next().unwrap().replace("gdb-multiarch", xtask::gdb::program());
         let mut shell = xtask::limited("sh");
-        let said =
-            feed(shell.args(["-c", &command]).current_dir(&files.0).env("PATH", &path), b"");
-        assert_eq!(said.status, command.contains("hunt fixed").into(), "{said:?}");
+        let said = feed(shell.args(["-c", &command]).current_dir(&files.0).env("PATH", &path), b"");
+        assert_eq!(said.status, i32::from(command.contains("hunt fixed")), "{said:?}");
         for pattern in lines {
             let mut printed = said.out.lines().chain(said.err.lines());
             assert!(printed.any(|line| matches(line, pattern)), "{pattern}: {said:?}");

@@ -19,6 +19,7 @@ int main(void) {
 
     static const char *const outside[] = {"../secret.txt", "link.txt", "/dev/null"};
     for (int index = 0; index < 3; index++) {
+    /* cppcheck-suppress leakReturnValNotUsed */
         if (fopen(outside[index], "r") || fopen(outside[index], "a")) return 3;
     }
     for (volatile int delay = 0; delay < 100000; delay++) {}

@@ -1,4 +1,7 @@
 /* libopencm3's drivers on an STM32F1 or F4. Each line shows values that follow from the manual. */
+/* First, since the library has NVIC macros of the same names. */
+#include "board.h"
+
 #include <libopencm3/cm3/nvic.h>
 #include <libopencm3/stm32/adc.h>
 #include <libopencm3/stm32/crc.h>
@@ -16,8 +19,6 @@
 #include <libopencm3/stm32/usart.h>
 #include <stdio.h>
 #include <string.h>
-
-#include "board.h"
 
 #ifdef STM32F1
 #define TX_DMA DMA1, DMA_CHANNEL7

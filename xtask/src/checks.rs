@@ -18,7 +18,7 @@ pub fn run_all() -> Result<()> {
         "warnings",
     ]))?;
     lint_other_languages()?;
-    run(cargo().args(["test", "--locked", "--workspace"]))
+    run(cargo().args(["test", "--locked", "--workspace", "--no-fail-fast"]))
 }
 
 fn lint_other_languages() -> Result<()> {
@@ -34,6 +34,7 @@ fn lint_other_languages() -> Result<()> {
         "--enable=warning,portability",
         "--inline-suppr",
         "--platform=unix32",
+        "-Duint32_t=unsigned long",
     ]);
     run(cppcheck.arg("-I").arg(firmware::folder().join("support")).args(&sources))?;
     run(Command::new("rustfmt").arg("--check").args(files(&firmware::folder(), "rs")?))?;
