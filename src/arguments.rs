@@ -47,6 +47,10 @@ impl When {
     pub const START: Self = Self(Time::START);
     pub const END: Self = Self(Time::END);
 
+    pub fn plain_step(self) -> Option<Step> {
+        self.0.plain_step()
+    }
+
     pub fn step(self, run: &Run) -> Result<Step> {
         Ok(run.resolve_time(self.0, None)?)
     }

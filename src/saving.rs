@@ -65,6 +65,15 @@ impl Saved {
         Ok(Self { file, path, partial: Some(partial) })
     }
 
+    /// As `create`, for what a terminal may get.
+    pub fn create_text(path: &Path, may_replace: bool) -> Result<Self> {
+        if path != Path::new("-") {
+            return Self::create(path, may_replace);
+        }
+        let file = io::stdout().as_fd().try_clone_to_owned()?.into();
+        Ok(Self { file, path: path.into(), partial: None })
+    }
+
     pub fn file(&mut self) -> &mut File {
         &mut self.file
     }

@@ -363,7 +363,9 @@ impl Core {
             self.halt = Some(Halt::Before(Next::Singly { steps: allowed, then_by_hand: by_hand }));
             return self.engine.stop();
         }
-        if plan.has_breakpoint {
+        if self.trail.is_on {
+            self.mark(step, span);
+        } else if plan.has_breakpoint {
             for (at, (pc, _)) in instructions() {
                 self.blocks.visit(at, pc);
             }

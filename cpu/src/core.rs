@@ -18,6 +18,7 @@ use crate::polling::Polling;
 use crate::register_file::RegisterFile;
 use crate::run::Halt;
 use crate::thumb::Instruction;
+use crate::trail::Trail;
 use crate::turns::Turns;
 use crate::watch::Tracer;
 use crate::{Access, Bus, Find, OnBreakpoint, Ordering, Watches, hooks};
@@ -30,6 +31,7 @@ pub(crate) struct Core {
     map: MemoryMap,
     pub(crate) memory: Memory,
     pub(crate) tracer: Tracer,
+    pub(crate) trail: Trail,
     pub(crate) polling: Polling,
     pub(crate) turns: Turns,
     pub(crate) checks: Checks,
@@ -97,6 +99,7 @@ impl Cpu {
             map: map.clone(),
             memory: Memory::new(map),
             tracer: Tracer::default(),
+            trail: Trail::default(),
             polling: Polling::default(),
             turns: Turns::new(vec![Default::default()], 0),
             checks: Checks::default(),

@@ -117,6 +117,10 @@ impl Cpu {
                 core.blocks.executed.push(Span::new(pc, 2));
                 return Ok(Stop::Fault(cause));
             }
+            if core.trail.is_on {
+                let size = Instruction::at(&core.memory, pc).map_or(2, Instruction::size);
+                core.mark(core.step, Span::new(pc, size));
+            }
             match next {
                 Next::Singly { steps: 0, then_by_hand: true } => {
                     next = Next::Blocks;

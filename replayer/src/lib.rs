@@ -55,6 +55,7 @@ mod history;
 mod index;
 mod memory;
 mod order;
+mod passages;
 mod questions;
 mod replay;
 mod rtos;
@@ -76,6 +77,7 @@ pub mod internal {
     pub use crate::debugger::{
         Debugger, Future, Growth, Halt, Live, Thread, ThreadInfo, Wanted, Watchpoint,
     };
+    pub use crate::passages::{Join, Next, Passage, Strand};
     pub use crate::questions::*;
     pub use crate::run::Run;
     pub use crate::search::{Cancel, Direction};

@@ -162,7 +162,7 @@ impl Replay {
         let _ = (self.cpu.take_hits(), self.cpu.take_accesses(), self.cpu.take_words());
     }
 
-    fn next_event(&mut self) -> Option<&Event> {
+    pub(crate) fn next_event(&mut self) -> Option<&Event> {
         let Devices { segment, position, .. } = &mut self.devices;
         let events = &segment.events;
         while events.get(position.event).is_some_and(|event| !acts(event)) {

@@ -34,6 +34,16 @@ impl Time {
     pub const END: Self = Self { anchor: Anchor::End, offset: None };
     /// Where a debugger stands, or else the end.
     pub const NOW: Self = Self { anchor: Anchor::Now, offset: None };
+
+    /// The step, if it can be told without a recording. The end is the highest of all.
+    pub fn plain_step(self) -> Option<Step> {
+        match (self.anchor, self.offset) {
+            (Anchor::Start, None) => Some(0),
+            (Anchor::End, None) => Some(Step::MAX),
+            (Anchor::At(Amount::Steps(step)), None) => Some(step),
+            _ => None,
+        }
+    }
 }
 
 impl FromStr for Time {
@@ -65,7 +75,7 @@ impl FromStr for Time {
 }
 
 /// The steps and lengths of the sleeps among `events`.
-fn sleeps(events: &[Event]) -> impl Iterator<Item = (Step, u64)> {
+pub(crate) fn sleeps(events: &[Event]) -> impl Iterator<Item = (Step, u64)> {
     events.iter().filter_map(|event| match event.kind {
         EventKind::Sleep(cycles) => Some((event.step, cycles)),
         _ => None,

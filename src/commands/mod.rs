@@ -16,6 +16,7 @@ mod races;
 mod record;
 mod regs;
 mod serve;
+mod trace;
 mod verify;
 mod why;
 
@@ -53,6 +54,9 @@ pub enum Command {
     Why(Ask<why::Why>),
     /// List the accesses from different cores that nothing orders
     Races(Ask<races::Races>),
+    /// Show a whole run: cycles, call trees, signatures, packs, exports and a report
+    #[command(subcommand)]
+    Trace(trace::Method),
     /// Answer JSON requests from standard input, one a line
     Query(query::Query),
     /// Build the exact index, which makes searches quick
@@ -84,6 +88,7 @@ impl Command {
             Self::History(command) => command.run(),
             Self::Calls(command) => command.run(),
             Self::Events(command) => command.run(),
+            Self::Trace(command) => command.run(),
             Self::Query(command) => command.run(),
             Self::Index(command) => command.run(),
             Self::Verify(command) => command.run(),

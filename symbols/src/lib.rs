@@ -9,6 +9,7 @@ mod bounds;
 mod dies;
 mod dwarf;
 mod functions;
+mod layout;
 mod lines;
 mod names;
 mod place;

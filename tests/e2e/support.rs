@@ -244,3 +244,24 @@ pub fn try_to_record(firmware: impl AsRef<Path>, flags: &[&str]) -> Said {
     assert_eq!(folder.path().read_dir().unwrap().count(), 0, "it left a file: {said:?}");
     said
 }
+
+/// Runs `trace`, given the method and the words after its input.
+pub fn trace(input: impl AsRef<Path>, words: &str) -> Said {
+    let mut words = words.split_whitespace();
+    feed(thumbback().arg("trace").args(words.next()).arg(input.as_ref()).args(words), b"")
+}
+
+#[track_caller]
+pub fn trace_json(input: impl AsRef<Path>, words: &str) -> Value {
+    let said = trace(input, &format!("{words} --json"));
+    assert_eq!(said.status, 0, "{words}: {said:?}");
+    serde_json::from_str(&said.out).unwrap()
+}
+
+/// Runs a command line among `files`, with this thumbback on the path.
+pub fn shell(files: &Files, command: &str) -> Said {
+    let programs = Path::new(env!("CARGO_BIN_EXE_thumbback")).parent().unwrap();
+    let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
+    let command = command.replace("gdb-multiarch", xtask::gdb::program());
+    feed(xtask::limited("sh").args(["-c", &command]).current_dir(&files.0).env("PATH", path), b"")
+}

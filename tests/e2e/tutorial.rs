@@ -1,7 +1,5 @@
 //! The tutorial's commands print what it says.
 
-use std::path::Path;
-
 use crate::support::*;
 
 fn matches(line: &str, pattern: &str) -> bool {
@@ -17,16 +15,13 @@ fn the_tutorial_works_as_written() {
     let page = std::fs::read_to_string(xtask::root().join("docs/tutorial.md")).unwrap();
     let files = Files::new();
     std::os::unix::fs::symlink(xtask::root().join("tests"), files.path("tests")).unwrap();
-    let programs = Path::new(env!("CARGO_BIN_EXE_thumbback")).parent().unwrap();
-    let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
     let blocks = page.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
     let commands: Vec<_> = blocks.flat_map(|block| block.split("\n$ ").skip(1)).collect();
     assert_eq!(commands.len(), page.matches("\n$ ").count());
     for text in commands {
         let mut lines = text.lines();
-        let command = lines.next().unwrap().replace("gdb-multiarch", xtask::gdb::program());
-        let mut shell = xtask::limited("sh");
-        let said = feed(shell.args(["-c", &command]).current_dir(&files.0).env("PATH", &path), b"");
+        let command = lines.next().unwrap();
+        let said = shell(&files, command);
         assert_eq!(said.status, i32::from(command.contains("hunt fixed")), "{said:?}");
         for pattern in lines {
             let mut printed = said.out.lines().chain(said.err.lines());

@@ -40,7 +40,6 @@ const TOOLS: &[Tool] = &[
         ["build-essential", "make", "gcc-c++ make"],
     ),
     tool(Need::Demo, "cmake --version", ["cmake", "cmake", "cmake"]),
-    tool(Need::Demo, "pkg-config --version", ["pkg-config", "pkgconf", "pkgconf"]),
     tool(Need::Demo, LIBCLANG, ["libclang-dev", "llvm", "clang-devel"]),
     tool(Need::Demo, "timeout --version", ["coreutils", "coreutils", "coreutils"]),
     tool(
@@ -65,6 +64,9 @@ const TOOLS: &[Tool] = &[
     tool(Need::Bench, MICROPYTHON, ["firmware-microbit-micropython", "", ""]),
     tool(Need::Test, "python3 -m pip --version", ["python3-pip", "python", "python3-pip"]),
     tool(Need::Test, "lldb --version", ["lldb", "llvm", "lldb"]),
+    tool(Need::Test, "chromium --version", ["chromium", "chromium", "chromium"]),
+    tool(Need::Test, "genhtml --version", ["lcov", "lcov", "lcov"]),
+    tool(Need::Test, "npm --version", ["npm", "node", "npm"]),
     tool(Need::Test, "flake8 --version", ["flake8", "flake8", "python3-flake8"]),
     tool(Need::Test, "mypy --version", ["mypy", "mypy", "python3-mypy"]),
     tool(Need::Test, "cppcheck --version", ["cppcheck", "cppcheck", "cppcheck"]),

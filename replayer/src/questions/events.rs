@@ -104,6 +104,14 @@ enum Detail {
     },
 }
 
+impl EventLine {
+    /// Its step and its text, if it is a line of the console.
+    pub fn into_console(self) -> Option<(Step, String)> {
+        let Detail::Console { text, .. } = self.detail else { return None };
+        Some((self.time, String::from_utf8_lossy(&text).trim_end_matches(['\r', '\n']).into()))
+    }
+}
+
 fn as_text<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(&String::from_utf8_lossy(bytes))
 }

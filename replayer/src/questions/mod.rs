@@ -106,7 +106,8 @@ impl Sites {
 }
 
 impl Site {
-    pub(crate) fn new(pc: Address, symbols: &Symbols) -> Self {
+    /// The instruction at `pc`.
+    pub fn new(pc: Address, symbols: &Symbols) -> Self {
         let source = symbols.locate(pc);
         let text = if source == Source::default() {
             format!("{pc:#010x}")

@@ -9,6 +9,7 @@ mod measure;
 mod memory;
 mod questions;
 mod recording;
+mod traces;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -28,6 +29,7 @@ const PARTS: &[(&str, Part)] = &[
     ("cores", cores::run),
     ("keeping", keeping::run),
     ("hunting", hunting::run),
+    ("traces", traces::run),
 ];
 
 /// What the parts share.
