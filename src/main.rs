@@ -10,16 +10,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-/// A time-travel debugger for Arm Cortex-M firmware
-#[derive(Parser)]
-#[command(version, after_help = arguments::CONVENTIONS)]
-struct Arguments {
-    #[command(subcommand)]
-    command: commands::Command,
-}
-
 fn main() -> ExitCode {
-    match Arguments::parse().command.run() {
+    match commands::CommandLine::parse().command.run() {
         Ok(status) => status,
         Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {

@@ -9,6 +9,7 @@ use crate::Access;
 use crate::blocks::Site;
 use crate::checks::{Mode, right};
 use crate::core::Core;
+use crate::hidden::configures_core;
 use crate::memory::flag;
 
 /// Everything in the address space that is not memory. Accesses are aligned, and of 1, 2 or 4
@@ -23,6 +24,11 @@ pub trait Bus {
         stored: Option<u32>,
         privileged: bool,
     ) -> Option<u32>;
+
+    /// Gives a value after all, if a bus error at a priority below zero is to be ignored.
+    fn ignore_error(&mut self, _step: Step, _span: Span, _stored: Option<u32>) -> Option<u32> {
+        None
+    }
 
     /// Hands a store to the flash controller, which alone can change the flash.
     fn store_to_flash(&mut self, _step: Step, _span: Span, _value: u32) {}
@@ -152,6 +158,7 @@ impl Core {
             }
             // Unicorn would repeat an unaligned store byte by byte.
             Some(range) if aligned || stored.is_none() => self.access_traced(range, stored, site),
+            None if stored.is_some() && configures_core(span.start) => false,
             None if aligned && span.len <= 4 && self.memory.bit_band(span.start).is_none() => {
                 let privileged =
                     span.start < SYSTEM_REGION.start || self.registers.mode().privileged;
@@ -203,7 +210,13 @@ impl Core {
         let watched = self.tracer.is_watched(span, stored.is_some());
         let seen = if watched { bus.last_seen(span) } else { None };
         let stored = stored.map(|value| truncate(value, span.len));
-        let value = bus.access(origin.step, span, stored, privileged);
+        let mut value = bus.access(origin.step, span, stored, privileged);
+        if value.is_none() && self.registers.mode().urgent {
+            value = bus.ignore_error(origin.step, span, stored);
+        }
+        if let Some(value) = stored.filter(|_| configures_core(span.start) && value.is_some()) {
+            self.configure(span, value);
+        }
         let accesses = &mut self.device_accesses;
         if std::mem::replace(&mut accesses.step, origin.step) != origin.step
             || accesses.done.is_full()

@@ -7,7 +7,6 @@ use crate::access::Origin;
 use crate::checks::{Hand, right};
 use crate::core::Core;
 use crate::run::{Halt, Next};
-use crate::stack_limits::STUB;
 use crate::thumb::{self, Ordering};
 
 /// Enough for 64 KiB of code without a collision. Only the slots in use take room in the cache.
@@ -320,12 +319,8 @@ impl Core {
     #[cold]
     #[inline(never)]
     pub(crate) fn enter_block(&mut self, span: Span) {
-        if self.halt.is_some() || self.in_stub {
+        if self.halt.is_some() {
             return;
-        }
-        if span.start / PAGE_SIZE == STUB / PAGE_SIZE {
-            self.halt = Some(Halt::Before(Next::FetchFault(STUB)));
-            return self.engine.stop();
         }
         if self.single {
             return self.check_single(span);

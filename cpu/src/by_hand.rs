@@ -1,6 +1,8 @@
 //! Running one instruction without Unicorn.
 
-use thumbback_formats::{Address, FaultCause, PAGE_SIZE, Span, control, xpsr};
+use thumbback_formats::{
+    Address, FaultCause, PAGE_SIZE, Registers, Span, configuration, control, xpsr,
+};
 
 use crate::core::Core;
 use crate::thumb::{self, Hint, Instruction};
@@ -80,9 +82,10 @@ impl Core {
     /// A floating-point instruction does this first, even if it then faults.
     pub(crate) fn open_fp_context(&mut self, instruction: Instruction) {
         let bits = self.fp_context();
-        if instruction.uses_fpu() && self.registers.get().control & bits != bits {
+        let Registers { control, configuration: set, .. } = *self.registers.get();
+        if instruction.uses_fpu() && control & bits != bits && set & configuration::MANUAL_FP == 0 {
             self.registers.get_mut().control |= bits;
-            self.registers.set_fpscr(0);
+            self.registers.set_fpscr(set & configuration::DEFAULT_FPSCR);
         }
     }
 

@@ -32,6 +32,8 @@ pub struct Traps {
     pub unaligned: bool,
     /// Any floating-point instruction.
     pub floating_point: bool,
+    /// A fetch from where the default memory map forbids it.
+    pub execute_never: bool,
     /// An unaligned access that is always a fault.
     pub alignment: Alignment,
 }

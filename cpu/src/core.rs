@@ -12,7 +12,7 @@ use thumbback_formats::{
 use crate::access::DeviceAccesses;
 use crate::blocks::Blocks;
 use crate::checks::Checks;
-use crate::engine::{Engine, EngineError, Exit};
+use crate::engine::{Engine, EngineError, Exit, Hidden};
 use crate::memory::Memory;
 use crate::polling::Polling;
 use crate::register_file::RegisterFile;
@@ -37,8 +37,8 @@ pub(crate) struct Core {
     pub(crate) checks: Checks,
     /// The fault that is being replayed.
     pub(crate) repeated_fault: Option<FaultCause>,
-    pub(crate) engine_stack_limits: [u32; 2],
-    pub(crate) in_stub: bool,
+    /// What the engine was last given, and where it keeps that.
+    pub(crate) engine_hidden: (Hidden, Option<usize>),
     /// The step count, while the engine is not running.
     pub(crate) step: Step,
     /// Where the current run ends.
@@ -104,8 +104,7 @@ impl Cpu {
             turns: Turns::new(vec![Default::default()], 0),
             checks: Checks::default(),
             repeated_fault: None,
-            engine_stack_limits: [0; 2],
-            in_stub: false,
+            engine_hidden: Default::default(),
             step: 0,
             limit: 0,
             single: false,
@@ -285,6 +284,10 @@ impl Cpu {
         };
         let accesses: Vec<_> = watched.map(access).collect();
         core.tracer.log.extend(accesses);
+        let ends: Vec<_> = outside.device_ends(&core.map).collect();
+        for (span, _, value) in ends.into_iter().filter(|&(_, write, _)| write) {
+            core.configure(span, value);
+        }
         if let Some(from) = outside.from.filter(|&from| core.memory.holds(from)) {
             core.access_for(outside.by, from.start, &mut vec![0; from.len as usize], false);
         }

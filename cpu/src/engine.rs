@@ -31,6 +31,16 @@ pub(crate) enum Exit {
     Other(uc_error),
 }
 
+/// State without a register number. The default is that after a reset.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Hidden {
+    /// MSPLIM and PSPLIM.
+    pub(crate) stack_limits: [u32; 2],
+    /// Whether FPCCR.ASPEN is clear.
+    pub(crate) is_fp_manual: bool,
+    pub(crate) default_fpscr: u32,
+}
+
 /// A handle on an engine. It stays valid until [`Engine::close`].
 #[derive(Clone, Copy)]
 pub(crate) struct Engine(*mut uc::uc_engine);
@@ -51,7 +61,7 @@ impl Engine {
         let linked = unsafe { uc::uc_version(ptr::null_mut(), ptr::null_mut()) }.to_be_bytes();
         if linked[..3] != VERSION {
             return Err(EngineError(format!(
-                "Unicorn {:?} is linked, not {VERSION:?}",
+                "Unicorn {:?} is linked, not {VERSION:?}: build with UNICORN_NO_PKG_CONFIG=1",
                 &linked[..3]
             )));
         }
@@ -136,6 +146,29 @@ impl Engine {
     pub(crate) unsafe fn forget_code(self, span: Span) {
         let request = request(ControlType::TB_REMOVE_CACHE, 2);
         unsafe { uc::uc_ctl(self.0, request, u64::from(span.start), span.end()) };
+    }
+
+    /// Edits a saved context. `position` remembers which of its words is FPCCR.
+    #[cold]
+    pub(crate) fn set_hidden(
+        self,
+        hidden: Hidden,
+        position: &mut Option<usize>,
+    ) -> Result<(), EngineError> {
+        const ASPEN: u32 = 1 << 31;
+        const FPCCR_AT_RESET: [u32; 2] = [ASPEN, 0xC000_0004];
+        let mut context = vec![0u64; unsafe { uc::uc_context_size(self.0) }.div_ceil(8)];
+        check("context", unsafe { uc::uc_context_save(self.0, context.as_mut_ptr().cast()) })?;
+        let words = unsafe { context.align_to_mut::<u32>() }.1;
+        *position = position.or_else(|| words.windows(2).position(|pair| pair == FPCCR_AT_RESET));
+        let at = position.ok_or_else(|| EngineError("its context has no FPCCR".into()))?;
+        // MSPLIM, PSPLIM, FPCAR, FPCCR and FPDSCR each have a word for either security state.
+        for bank in [at, at + 1] {
+            [words[bank - 6], words[bank - 4]] = hidden.stack_limits;
+            words[bank] = words[bank] & !ASPEN | if hidden.is_fp_manual { 0 } else { ASPEN };
+            words[bank + 2] = hidden.default_fpscr;
+        }
+        check("context", unsafe { uc::uc_context_restore(self.0, context.as_mut_ptr().cast()) })
     }
 
     pub(crate) fn stop(self) {

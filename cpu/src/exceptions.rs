@@ -85,7 +85,11 @@ impl Cpu {
         let core = self.core_mut();
         let exc_return = match entry.stacking {
             Stacking::Kept => {
-                let registers = core.registers.get();
+                let registers = core.registers.get_mut();
+                // The return that failed has done this much.
+                if registers.exception() != exception::NMI {
+                    registers.faultmask = 0;
+                }
                 registers.pc | registers.xpsr >> 24 & 1
             }
             _ => core.push_frame(entry),

@@ -11,7 +11,6 @@ use crate::core::Core;
 use crate::engine::{EngineError, WINDOW};
 use crate::memory::flag;
 use crate::run::{Halt, Next};
-use crate::stack_limits::STUB;
 use crate::watch::WIDEST_ACCESS;
 
 /// # Safety
@@ -52,8 +51,12 @@ extern "C" fn on_interrupt(_: *mut uc_engine, number: u32, core: &mut Core) {
 
 /// Why `address` cannot be fetched, if it cannot.
 pub(crate) fn fetch_fault(core: &Core, address: Address) -> Option<FaultCause> {
+    // An MPU has its own rights for these.
+    let has_default_map = core.checks.traps.execute_never && core.checks.protection.is_none();
     match address {
-        0x4000_0000..0x6000_0000 | 0xA000_0000.. => Some(FaultCause::ExecuteNever(address)),
+        0x4000_0000..0x6000_0000 | 0xA000_0000.. if has_default_map || address >= 0xE000_0000 => {
+            Some(FaultCause::ExecuteNever(address))
+        }
         _ => core.memory.offset(address).is_none().then_some(FaultCause::Fetch(address)),
     }
 }
@@ -76,7 +79,6 @@ extern "C" fn on_fill(
     }
     let offset = core.memory.offset(page);
     let (paddr, perms) = match (kind, offset) {
-        _ if core.in_stub && page == STUB => (core.memory.stub_page() as u64, Prot::EXEC),
         (MemType::FETCH, _) => match (fetch_fault(core, page), offset) {
             (None, Some(offset)) => {
                 core.memory.touch(offset..offset + 1, flag::READ);

@@ -7,8 +7,6 @@ use thumbback_formats::{
     Address, AddressSet, MemoryImage, MemoryMap, PAGE_SIZE, Page, RegionKind, Span,
 };
 
-use crate::stack_limits::STUB_CODE;
-
 const PAGE: usize = PAGE_SIZE as usize;
 
 /// Flags of a page.
@@ -64,10 +62,8 @@ impl Memory {
         for page in map.spans_of(RegionKind::Flash).flat_map(|span| span.blocks(PAGE_SIZE)) {
             flags[frames[page as usize / PAGE] as usize - 1] = flag::FLASH;
         }
-        let mut bytes = vec![0; (homes.len() + 2) * PAGE];
-        bytes[(homes.len() + 1) * PAGE..][..STUB_CODE.len()].copy_from_slice(&STUB_CODE);
         Self {
-            bytes,
+            bytes: vec![0; (homes.len() + 1) * PAGE],
             bit_banding: map.bit_banding,
             frames,
             flags,
@@ -86,10 +82,6 @@ impl Memory {
     /// Where a page lies in the buffer that is no part of the board's memory.
     pub(crate) fn spare_page(&self) -> usize {
         self.homes.len() * PAGE
-    }
-
-    pub(crate) fn stub_page(&self) -> usize {
-        self.spare_page() + PAGE
     }
 
     /// The byte and the bit that `address` stands for, if it lies in a bit-band alias.

@@ -83,8 +83,8 @@ impl RegisterFile {
     }
 
     #[inline]
-    pub(crate) fn stack_limits(&self) -> [u32; 2] {
-        self.copy.stack_limits
+    pub(crate) fn hidden(&self) -> ([u32; 2], u32) {
+        (self.copy.stack_limits, self.copy.configuration)
     }
 
     /// PC, in a hook.

@@ -104,8 +104,8 @@ impl Cpu {
         core.device_accesses.clear();
         let mut next = Next::Blocks;
         loop {
-            self.hand_over_stack_limits(bus);
             let core = self.core_mut();
+            core.hand_over_hidden()?;
             if core.step >= core.limit {
                 return Ok(Stop::Limit);
             }
@@ -203,7 +203,9 @@ impl Core {
             (Some(Halt::Interrupt(interrupt::SVC)), _) => return Ok(Some(Stop::Svc)),
             (Some(Halt::Interrupt(interrupt::RETURN)), _) => {
                 let registers = self.registers.get();
-                return Ok(Some(Stop::Return(registers.pc | registers.xpsr >> 24 & 1)));
+                let exc_return = registers.pc | registers.xpsr >> 24 & 1;
+                // On an M33, Unicorn says this in thread mode too, where it is a plain jump.
+                return Ok((registers.exception() != 0).then_some(Stop::Return(exc_return)));
             }
             (None, Exit::Halted) if self.single => return Ok(None),
             (Some(Halt::Interrupt(interrupt::DATA_ABORT)), _) => {

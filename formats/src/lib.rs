@@ -45,7 +45,7 @@ pub use memory_map::{MemoryMap, Region, RegionKind};
 pub use predictor::{Predictor, SeenWord};
 pub use read::{Reader, Sizes};
 pub use reads::{ReadCursor, ReadEncoder, ReadStreams};
-pub use registers::{FpRegisters, Registers, control, xpsr};
+pub use registers::{FpRegisters, Registers, configuration, control, xpsr};
 pub use segment::{MAX_SEGMENT_STEPS, Segment, Summary};
 pub use table::{SegmentEntry, SegmentFacts};
 pub use write::{BackgroundWriter, MIN_RING_BYTES, Output, Piece, Writer};

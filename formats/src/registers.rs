@@ -2,7 +2,7 @@
 
 use bincode::{Decode, Encode};
 
-use crate::Address;
+use crate::{Address, exception};
 
 /// Fields of xPSR.
 pub mod xpsr {
@@ -34,6 +34,16 @@ pub mod control {
     pub const SFPA: u32 = 8;
 }
 
+/// Bits of the system control block that change what instructions do. All are zero after a reset.
+pub mod configuration {
+    /// CCR.STKOFHFNMIGN: HardFault and NMI have no stack limit.
+    pub const URGENT_IGNORES_LIMITS: u32 = 1 << 10;
+    /// FPDSCR: the FPSCR that a floating-point context starts with.
+    pub const DEFAULT_FPSCR: u32 = 0x07C0_0000;
+    /// FPCCR.ASPEN is clear: instructions open no floating-point context.
+    pub const MANUAL_FP: u32 = 1 << 31;
+}
+
 /// The integer and special registers of a core.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
 pub struct Registers {
@@ -59,6 +69,8 @@ pub struct Registers {
     pub control: u32,
     /// MSPLIM and PSPLIM.
     pub stack_limits: [u32; 2],
+    /// See [`configuration`].
+    pub configuration: u32,
     /// The address that the exclusive monitor is armed for.
     pub exclusive: Option<Address>,
 }
@@ -99,7 +111,13 @@ impl Registers {
 
     /// The limit of the stack in use.
     pub fn stack_limit(&self) -> u32 {
-        self.stack_limits[usize::from(self.uses_psp())]
+        if self.ignores_limits() { 0 } else { self.stack_limits[usize::from(self.uses_psp())] }
+    }
+
+    /// Whether the handler that runs has no stack limit.
+    pub fn ignores_limits(&self) -> bool {
+        self.configuration & configuration::URGENT_IGNORES_LIMITS != 0
+            && matches!(self.exception(), exception::NMI | exception::HARD_FAULT)
     }
 
     /// Register `number` of R0 to R15.

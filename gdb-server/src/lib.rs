@@ -77,7 +77,9 @@ impl Server {
                 Ok(wire) => {
                     let (server, seat) = (self.clone(), clients.clone());
                     std::thread::spawn(move || {
-                        server.serve(wire);
+                        if let Err(error) = server.serve(wire) {
+                            (server.report)(&format!("dropped a client: {error}"));
+                        }
                         drop(seat);
                     });
                 }
@@ -91,18 +93,15 @@ impl Server {
 
     /// Serves one client over these files or pipes.
     pub fn serve_one(&self, input: BorrowedFd, output: BorrowedFd) -> io::Result<()> {
-        self.serve(Wire::new(input, output)?);
-        Ok(())
+        self.serve(Wire::new(input, output)?).map_err(io::Error::other)
     }
 
-    fn serve(&self, wire: Wire) {
+    fn serve(&self, wire: Wire) -> Result<(), String> {
         let served = Replayed::new(self)
             .map_err(|error| error.to_string())
             .and_then(|mut target| session::run(wire, &mut target));
-        if let Err(error) = served {
-            (self.report)(&format!("dropped a client: {error}"));
-        }
         // The index only saves time, so a folder that cannot be written is no error.
         let _ = self.run.save_index();
+        served
     }
 }

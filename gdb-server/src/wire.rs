@@ -29,6 +29,16 @@ impl Wire {
         Some(byte)
     }
 
+    /// Shows `text` on the client's console, while the target runs.
+    pub(crate) fn print(&mut self, text: &str) {
+        for piece in text.as_bytes().chunks(128) {
+            let body =
+                piece.iter().fold(String::from("O"), |body, byte| format!("{body}{byte:02x}"));
+            // If the client has gone, the next read tells.
+            let _ = write!(self.output, "${body}#{:02x}", body.bytes().fold(0, u8::wrapping_add));
+        }
+    }
+
     /// Whether the client has sent Ctrl-C or gone. While the target runs it sends nothing else.
     pub(crate) fn is_interrupted(&mut self) -> bool {
         loop {

@@ -77,10 +77,18 @@ impl Devices {
     /// Puts each device in its reset state, unless it survives a reset.
     pub(crate) fn reset(&mut self, board: &Board) {
         let old = std::mem::replace(self, Self::new(board));
-        for (device, old) in
-            self.all.iter_mut().zip(old.all).filter(|(_, old)| old.model.survives_reset())
-        {
-            device.model = old.model;
+        for (device, old) in self.all.iter_mut().zip(old.all) {
+            if old.model.survives_reset() {
+                device.model = old.model;
+            } else {
+                device.model.inherit(&*old.model);
+            }
+        }
+    }
+
+    pub(crate) fn reset_one(&mut self, address: Address, io: &mut Io) {
+        if let Some(route) = self.route(address) {
+            self.visit(route.device, io, |model, _| model.reset());
         }
     }
 

@@ -42,6 +42,7 @@ pub struct Setup {
     pub(crate) loaded: MemoryImage,
     /// The bytes that were loaded, by the addresses that the files give.
     pub(crate) spans: Vec<Span>,
+    pub(crate) variables: Vec<Span>,
     /// The vector table at reset.
     pub(crate) vectors: Address,
     /// In order of time.
@@ -60,8 +61,14 @@ impl Images {
     fn read(sources: &Sources) -> Result<Self, InputError> {
         let (mut bases, mut loaded) =
             (sources.bases.iter().copied().peekable(), Vec::<Image>::new());
+        let symbols = sources.symbols.iter().map(|path| Image::read_symbols(path));
+        let symbols = symbols.collect::<Result<Vec<_>, _>>()?;
+        let linked_at = match (&sources.images[..], &symbols[..]) {
+            ([_], [elf]) => elf.contents.pieces.iter().map(|piece| piece.start).min(),
+            _ => None,
+        };
         for path in &sources.images {
-            let image = Image::read(path, bases.peek().copied())?;
+            let image = Image::read(path, bases.peek().copied().or(linked_at))?;
             bases.next_if(|_| image.is_raw);
             for other in &loaded {
                 let spans: AddressSet = other.contents.pieces.iter().map(Piece::span).collect();
@@ -83,14 +90,18 @@ impl Images {
                 "there is no raw image for it, as the others say where they load; leave it out",
             ));
         }
-        Ok(Self {
-            loaded,
-            symbols: sources
-                .symbols
-                .iter()
-                .map(|path| Image::read_symbols(path))
-                .collect::<Result<_, _>>()?,
-        })
+        Ok(Self { loaded, symbols })
+    }
+
+    /// The RAM that they are known to use. Tables in flash can be marked writable too.
+    fn variables(&self) -> impl Iterator<Item = Span> {
+        let all =
+            self.loaded.iter().chain(&self.symbols).flat_map(|image| &image.contents.variables);
+        let is_in_flash = |span: Span| {
+            span.start >> 24 == self.vectors() >> 24
+                && self.pieces().any(|piece| piece.span().overlaps(span))
+        };
+        all.copied().filter(move |&span| span.len > 0 && !is_in_flash(span))
     }
 
     fn pieces(&self) -> impl Iterator<Item = &Piece> {
@@ -136,17 +147,9 @@ impl Images {
         };
         // RAM starts at a multiple of 64 KiB, and as a rule at one of 1 MiB with the stack on top.
         let top = self.stack().wrapping_sub(4);
-        let variables = self
-            .loaded
-            .iter()
-            .chain(&self.symbols)
-            .flat_map(|image| image.contents.variables.iter().copied());
         let stack = Span::new(top & !0xF_FFFF, (top & 0xF_FFFF) + 4);
-        let ram: AddressSet = variables
-            .filter(|span| span.len > 0)
-            .chain([stack])
-            .map(|span| round(span, 64 << 10))
-            .collect();
+        let ram: AddressSet =
+            self.variables().chain([stack]).map(|span| round(span, 64 << 10)).collect();
         let pages = self.pieces().flat_map(|piece| round(piece.span(), 64 << 10).blocks(PAGE_SIZE));
         let flash: AddressSet = pages
             .map(|page| Span::new(page, PAGE_SIZE))
@@ -342,6 +345,7 @@ impl Setup {
             firmware: Firmware::default(),
             loaded,
             spans,
+            variables: images.variables().collect(),
             cues: Vec::new(),
             rtt_takes_input: false,
         };

@@ -1,6 +1,6 @@
 //! CMSIS-SVD files: the names, reset values and access rules of a chip's registers.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use svd_parser::svd::{
@@ -25,6 +25,7 @@ pub(crate) struct Behaviour {
     pub(crate) one_clears: u32,
     pub(crate) zero_clears: u32,
     pub(crate) one_sets: u32,
+    pub(crate) one_toggles: u32,
     pub(crate) read_clears: u32,
     /// The bits that some register has described.
     described: u32,
@@ -85,6 +86,32 @@ fn mend(text: &str) -> String {
     mended
 }
 
+/// An item that leads into a circle, given each item's name and what it is derived from.
+fn circle<'a>(items: impl Iterator<Item = (&'a String, &'a Option<String>)>) -> Option<&'a String> {
+    let bases: BTreeMap<_, _> =
+        items.filter_map(|(name, base)| Some((name, base.as_ref()?))).collect();
+    let chain = |start| std::iter::successors(Some(start), |name| bases.get(name).copied());
+    bases.keys().copied().find(|&start| chain(start).nth(MAX_DEPTH).is_some())
+}
+
+/// An item whose `derivedFrom` would make the parser panic, or call itself for ever.
+fn underivable<'a>(children: &'a [RegisterCluster]) -> Option<&'a String> {
+    let links = children.iter().map(|child| match child {
+        RegisterCluster::Register(own) => (&own.name, &own.derived_from),
+        RegisterCluster::Cluster(own) => (&own.name, &own.derived_from),
+    });
+    let inside = |child: &'a RegisterCluster| match child {
+        RegisterCluster::Cluster(cluster) => underivable(&cluster.children),
+        RegisterCluster::Register(register) => {
+            let links = || register.fields().map(|field| (&field.name, &field.derived_from));
+            let is_partial = |path: &String| path.matches('.').count() == 1;
+            let partial = links().find(|(_, base)| base.as_ref().is_some_and(is_partial));
+            partial.map(|(name, _)| name).or_else(|| circle(links()))
+        }
+    };
+    circle(links).or_else(|| children.iter().find_map(inside))
+}
+
 fn parse(text: &str) -> Result<Device, String> {
     if is_too_deep(text) {
         return Err(format!("its elements nest over {MAX_DEPTH} deep"));
@@ -110,6 +137,12 @@ fn parse(text: &str) -> Result<Device, String> {
             "with those of `{}`, its arrays stand for over {MAX_ITEMS} registers and fields",
             worst.map_or("", |peripheral| &peripheral.name)
         ));
+    }
+    let all = || device.peripherals.iter();
+    if let Some(name) = circle(all().map(|own| (&own.name, &own.derived_from)))
+        .or_else(|| all().find_map(|own| underivable(own.registers.as_deref()?)))
+    {
+        return Err(format!("the `derivedFrom` of `{name}` is circular, or not a full path"));
     }
     let mut device = svd_parser::expand(&device).map_err(|error| format!("{error:#}"))?;
     svd_parser::expand_properties(&mut device);
@@ -168,7 +201,7 @@ impl Chip {
         Ok(chip)
     }
 
-    /// Where registers share an address, a bit is read-only or write-only only if it is in all.
+    /// Where registers share an address, a write-only one does not change what the others read.
     fn describe(&mut self, span: Span, register: &RegisterInfo) {
         let mask =
             |low: u32, width: u32| ((1u128 << width.min(64)) - 1).checked_shl(low).unwrap_or(0);
@@ -204,16 +237,22 @@ impl Chip {
                 set(&mut own.one_clears, on_write == Some(ModifiedWriteValues::OneToClear));
                 set(&mut own.zero_clears, on_write == Some(ModifiedWriteValues::ZeroToClear));
                 set(&mut own.one_sets, on_write == Some(ModifiedWriteValues::OneToSet));
+                set(&mut own.one_toggles, on_write == Some(ModifiedWriteValues::OneToToggle));
                 set(&mut own.read_clears, on_read == Some(ReadAction::Clear));
             }
             let (word, bits) = (self.words.entry(address).or_default(), in_word(whole.0));
             let new = bits & !word.described;
-            word.reset |= in_word(register.properties.reset_value.unwrap_or(0).into()) & new;
-            word.read_only = word.read_only & (own.read_only | !bits) | own.read_only & new;
+            let first_readable = own.read_only & word.write_only;
+            word.reset &= !first_readable;
+            word.reset |= in_word(register.properties.reset_value.unwrap_or(0).into())
+                & (new | first_readable);
+            word.read_only &= own.read_only | own.write_only | !bits;
+            word.read_only |= own.read_only & new | first_readable;
             word.write_only = word.write_only & (own.write_only | !bits) | own.write_only & new;
             word.one_clears |= own.one_clears & new;
             word.zero_clears |= own.zero_clears & new;
             word.one_sets |= own.one_sets & new;
+            word.one_toggles |= own.one_toggles & new;
             word.read_clears |= own.read_clears & new;
             word.described |= bits;
         }

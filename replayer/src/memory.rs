@@ -9,7 +9,7 @@ use crate::error::{Result, fail};
 use crate::run::Run;
 
 /// The most bytes in one answer.
-pub const MAX_READ_BYTES: u32 = 16 << 20;
+pub(crate) const MAX_READ_BYTES: u32 = 16 << 20;
 
 /// Where an answer came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

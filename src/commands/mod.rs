@@ -2,6 +2,7 @@
 
 mod boards;
 mod calls;
+mod completions;
 mod cut;
 mod debug;
 mod events;
@@ -10,6 +11,7 @@ mod history;
 mod hunt;
 mod index;
 mod info;
+mod man;
 mod mem;
 pub mod query;
 mod races;
@@ -20,7 +22,7 @@ mod trace;
 mod verify;
 mod why;
 
-use std::process::ExitCode;
+use std::process::{ExitCode, Termination};
 
 use anyhow::Result;
 use thumbback_replayer::internal::Cursor;
@@ -28,8 +30,33 @@ use thumbback_replayer::internal::Cursor;
 use crate::arguments::{CONVENTIONS, Recording};
 use crate::output::{Format, Sink};
 
-#[derive(clap::Subcommand)]
-pub enum Command {
+/// A time-travel debugger for Arm Cortex-M firmware
+#[derive(clap::Parser)]
+#[command(name = "thumbback", version, after_help = CONVENTIONS)]
+pub struct CommandLine {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+/// Declares each command, and sends it to its `run`.
+macro_rules! commands {
+    ($($(#[$attribute:meta])* $name:ident($arguments:ty),)*) => {
+        #[derive(clap::Subcommand)]
+        pub enum Command {
+            $($(#[$attribute])* $name($arguments),)*
+        }
+
+        impl Command {
+            pub fn run(self) -> Result<ExitCode> {
+                match self {
+                    $(Self::$name(command) => command.run().map(Termination::report),)*
+                }
+            }
+        }
+    };
+}
+
+commands! {
     /// Run firmware and record the run
     Record(Box<record::Record>),
     /// Record under GDB's control, halted at reset
@@ -69,33 +96,10 @@ pub enum Command {
     Extract(extract::Extract),
     /// List the built-in boards, or print one
     Boards(boards::Boards),
-}
-
-impl Command {
-    pub fn run(self) -> Result<ExitCode> {
-        match self {
-            Self::Record(command) => return command.run(),
-            Self::Debug(command) => return command.run(),
-            Self::Hunt(command) => command.run(),
-            Self::Why(command) => command.run(),
-            Self::Races(command) => command.run(),
-            Self::Cut(command) => command.run(),
-            Self::Extract(command) => command.run(),
-            Self::Serve(command) => command.run(),
-            Self::Info(command) => command.run(),
-            Self::Mem(command) => command.run(),
-            Self::Regs(command) => command.run(),
-            Self::History(command) => command.run(),
-            Self::Calls(command) => command.run(),
-            Self::Events(command) => command.run(),
-            Self::Trace(command) => command.run(),
-            Self::Query(command) => command.run(),
-            Self::Index(command) => command.run(),
-            Self::Verify(command) => command.run(),
-            Self::Boards(command) => command.run(),
-        }?;
-        Ok(ExitCode::SUCCESS)
-    }
+    /// Print the completions for a shell
+    Completions(completions::Completions),
+    /// Print the man page
+    Man(man::Man),
 }
 
 /// A question, which is both a command and a request to `query`.

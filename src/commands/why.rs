@@ -17,19 +17,19 @@ pub struct Why {
     /// The number of bytes, instead of the size of the place
     #[arg(long, value_name = "N", value_parser = arguments::size, requires = "place")]
     len: Option<u64>,
-    /// The time [default: end]
-    #[arg(long, value_name = "TIME", requires = "place")]
+    /// The time. Without WHERE, the last fault up to it is explained [default: end]
+    #[arg(long, value_name = "TIME")]
     at: Option<When>,
 }
 
 impl Question for Why {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
         let run = cursor.run().clone();
-        sink.one(&match self.place {
-            Some(place) => {
-                cursor.ask_why(&place, self.len, self.at.unwrap_or(When::END).step(&run)?)?
-            }
-            None => cursor.ask_why_it_crashed(run.crash())?,
+        let time = self.at.unwrap_or(When::END).step(&run)?;
+        sink.one(&match (self.place, self.at) {
+            (Some(place), _) => cursor.ask_why(&place, self.len, time)?,
+            (None, Some(_)) => cursor.ask_why_it_failed(time)?,
+            (None, None) => cursor.ask_why_it_crashed(run.crash())?,
         })
     }
 }

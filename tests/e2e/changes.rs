@@ -95,3 +95,16 @@ fn a_call_in_the_past_changes_neither_the_file_nor_the_next_steps() {
     assert_eq!(steps(&mut session), expected);
     assert!(std::fs::read(&recorded.path).unwrap() == before);
 }
+
+#[test]
+fn in_extended_mode_a_detach_stays_connected_and_a_kill_ends_the_run() {
+    let (mut server, recorded) = live(&bare("adjustable", M3));
+    let mut gdb = xtask::gdb::Gdb::start(None).unwrap();
+    gdb.run(&format!("target extended-remote {}", server.address)).unwrap();
+    let said =
+        ["stepi 5", "detach", "attach 1", "monitor when", "kill"].map(|own| gdb.run(own).unwrap());
+    assert_has(&said[3], &["step 5"]);
+    drop(gdb);
+    assert!(server.process.0.wait().unwrap().success());
+    assert_eq!(recorded.json("info")["end"]["reason"], "interrupted");
+}

@@ -165,6 +165,9 @@ fn the_stellaris_does_what_it_does_under_qemu() {
     let firmware =
         Firmware::new("stellaris", M3).flag("-DBARE").placed(0, 64 << 10).build().unwrap();
     assert_eq!(compare("lm3s6965evb", &firmware, &[]), "timeouts: 6");
+    // The data sheet's value for a crystal of 8 MHz.
+    let recorded = record(&firmware, &["--board", "lm3s6965evb"]);
+    assert_eq!(recorded.json("mem 0x400FE064 --at 0")["value"], 0x640);
 }
 
 #[test]
@@ -182,4 +185,19 @@ fn the_itm_and_rtt_are_consoles() {
         assert_eq!(recorded.said.out, "ITM, and then RTT, round its ring: more than a ring holds.");
         recorded.verify();
     }
+}
+
+#[test]
+fn the_nrf51_keeps_its_retention_register_through_a_reset() {
+    let source = r#"
+        #include "board.h"
+        int main(void) {
+            if (REG(0x40000400)) return REG(0x4000051C);
+            REG(0x4000051C) = 0xB1, AIRCR = 0x05FA0004;
+            for (;;) {}
+        }"#;
+    let files = Files::new();
+    let firmware =
+        Firmware::new(files.write("retained.c", source), M0).flag("-DBARE").placed(0, 4096);
+    assert_eq!(record(&firmware.build().unwrap(), &["--board", "microbit"]).said.status, 0xB1);
 }

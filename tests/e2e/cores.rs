@@ -119,3 +119,22 @@ fn a_lost_update_can_be_stepped_through_backwards() {
         &["Thread 1 hit Breakpoint"],
     );
 }
+
+#[test]
+fn a_reverse_step_is_one_of_the_selected_core() {
+    let recorded = record(&build("two_cores", M33), &["--turn", "50"]);
+    let writes = recorded.list("history pears");
+    let of_first = writes[writes.len() / 2..].iter().find(|write| write["core"] == 0).unwrap();
+    for locking in ["step", "off"] {
+        let mut session = recorded.debug();
+        session.run(&format!("set scheduler-locking {locking}"));
+        for _ in 0..2 {
+            // A stop in the first core, which gdbstub takes for the thread to step.
+            session.run(&format!("goto {}", of_first["time"].as_u64().unwrap() + 1));
+            session.expect("watch pears; reverse-continue; delete", &["Thread 1 hit"]);
+            let said = session.run("info threads; thread 2; reverse-stepi");
+            let core = &recorded.json(&format!("regs --at {}", session.now()))["core"];
+            assert_eq!((core, session.number("$_thread")), (&1.into(), 2), "{locking}: {said}");
+        }
+    }
+}

@@ -156,3 +156,18 @@ fn a_strangers_text_sends_no_control_code_to_the_terminal() {
     );
     session.expect(&format!("remote get /etc/passwd {}", files.path("stolen")), &["No such file"]);
 }
+
+#[test]
+fn gdb_is_told_of_a_damaged_segment_and_can_go_round_it() {
+    let (_, mut bytes) = sample("8000");
+    let all = chunks(&bytes);
+    let stream = all.iter().filter(|chunk| chunk.kind == "STRM").nth(10).unwrap();
+    bytes[stream.offset + 25] ^= 1;
+    let damaged = Recorded::of(&bytes);
+    let mut session = damaged.debug();
+    session.expect("goto 1000; stepi; info threads; goto 900; awatch sum; delete", &["Thread"]);
+    session.expect("break *0; monitor step-interrupts on; stepi 300", &["damaged", "SIGSTOP"]);
+    assert!((900..=1001).contains(&session.now()));
+    session.run("goto 7500; stepi");
+    assert_eq!(session.now(), 7501);
+}

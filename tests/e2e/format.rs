@@ -80,7 +80,7 @@ impl<'a> Bytes<'a> {
 
     /// Gives the PC.
     fn registers(&mut self) -> u64 {
-        let pc = self.numbers(24)[16];
+        let pc = self.numbers(25)[16];
         self.option(1);
         self.numbers(33);
         pc

@@ -90,5 +90,36 @@ fn a_damaged_image_gets_its_line() {
     }
     let blocks = uf2(0, &convert(&elf, "binary", &files));
     try_to_record(files.write("image", &blocks[..700]), &[]).assert_error(&["block 1", "cut off"]);
+    try_to_record(files.write("image", &blocks[512..]), &[]).assert_error(&["lacks its block 0"]);
+    let of_family = |family: u8| {
+        let mut own = blocks.clone();
+        own.chunks_mut(512).for_each(|block| (block[9], block[28]) = (0x20, family));
+        own
+    };
+    try_to_record(files.write("image", [of_family(1), of_family(2)].concat()), &[])
+        .assert_error(&["families 0x1 and 0x2"]);
+    try_to_record(files.write("image", convert(&elf, "binary", &files)), &[])
+        .assert_error(&["--base"]);
     try_to_record(&elf, &["--base", "0"]).assert_error(&["--base", "no raw image"]);
+}
+
+#[test]
+fn the_core_is_read_from_attributes_in_rustcs_order() {
+    let (elf, files) = (bare("counter", M0), Files::new());
+    // Tag_conformance, and then Tag_CPU_arch as Armv7E-M.
+    let attributes =
+        files.write("attributes", b"A\x17\0\0\0aeabi\0\x01\x0d\0\0\0\x432.09\0\x06\x0d");
+    let mut objcopy = Command::new("arm-none-eabi-objcopy");
+    objcopy.args([
+        "-R",
+        ".ARM.attributes",
+        "--add-section",
+        &format!(".ARM.attributez={attributes}"),
+    ]);
+    xtask::output(objcopy.arg(elf).arg(files.path("rust.elf"))).unwrap();
+    let mut bytes = fs::read(files.path("rust.elf")).unwrap();
+    let name = bytes.windows(10).position(|name| name == b"attributez").unwrap();
+    bytes[name + 9] = b's';
+    try_to_record(files.write("rust.elf", bytes), &["--board", "microbit"])
+        .assert_error(&["built for a cortex-m4"]);
 }

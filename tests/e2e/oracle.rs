@@ -63,6 +63,29 @@ fn faults() {
 }
 
 #[test]
+fn floating_point_settings() {
+    for core in [M4F, M33] {
+        assert_has(&prints_the_same("fp_settings", core), &["manual: fpscr 400000, control 0"]);
+    }
+}
+
+#[test]
+fn what_qemu_lacks_follows_the_manual() {
+    let on_stm32 = Firmware::new("by_the_manual", M4F).placed(0x0800_0000, 128 << 10);
+    for firmware in [on_stm32, Firmware::new("by_the_manual", M33)] {
+        let recorded =
+            record(&firmware.flag("-DBARE").build().unwrap(), &["--key-frame-every", "7"]);
+        let status = &recorded.json("info")["end"];
+        assert!(
+            recorded.said.out == "x" && recorded.said.status == 0,
+            "{status} {:?}",
+            recorded.said
+        );
+        recorded.verify();
+    }
+}
+
+#[test]
 fn timers() {
     assert_has(&prints_the_same("timers", M3), &["watchdog"]);
 }

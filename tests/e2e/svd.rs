@@ -81,10 +81,43 @@ fn an_svd_file_works_however_it_is_saved_and_a_bad_one_is_named() {
     for (text, cause) in [
         (register(""), "addressOffset"),
         (register("<addressOffset>0</addressOffset><dim>4000000000</dim><dimIncrement>4</dimIncrement>").replace("STATE", "R%s"), "over 2000000"),
+        (register("<addressOffset>0</addressOffset>").replace("<register>", "<register derivedFrom='STATE'>"), "`STATE` is circular"),
+        (register("<addressOffset>0</addressOffset><fields><field derivedFrom='A.B'><name>BIT</name><bitRange>[0:0]</bitRange></field></fields>"), "`BIT`"),
         ("<device>".repeat(100_000), "nest over 64"),
     ] {
         try_to_record(&firmware, &["--svd", &files.write("chip.svd", text)]).assert_error(&["chip.svd", cause]);
     }
+}
+
+#[test]
+fn shared_and_toggling_registers_follow_the_file_and_flash_stays_flash() {
+    let files = Files::new();
+    let source = "
+        __attribute__((constructor)) static void early(void) {}
+        int main(void) {
+            volatile unsigned *unit = (unsigned *)0x40002000;
+            unit[0] = 7, unit[1] = 3, unit[1] = 1;
+            return 10 * unit[0] + unit[1];
+        }";
+    let firmware = Firmware::new(files.write("shared.c", source), M3).placed(0x0800_0000, 8192);
+    let registers = [
+        ("FCR", 0, "<access>write-only</access><resetValue>0</resetValue>"),
+        ("IIR", 0, "<access>read-only</access><resetValue>1</resetValue>"),
+        ("TOG", 4, "<modifiedWriteValues>oneToToggle</modifiedWriteValues>"),
+    ];
+    let registers = registers.map(|(name, offset, rest)| {
+        format!(
+            "<register><name>{name}</name><addressOffset>{offset}</addressOffset>{rest}</register>"
+        )
+    });
+    let svd = format!(
+        "<device><name>Chip</name><peripherals><peripheral><name>UNIT</name>\
+         <baseAddress>0x40002000</baseAddress><registers>{}</registers></peripheral></peripherals></device>",
+        registers.concat()
+    );
+    let recorded = record(&firmware.build().unwrap(), &["--svd", &files.write("chip.svd", svd)]);
+    assert_eq!(recorded.said.status, 12, "{:?}", recorded.said);
+    assert_eq!(recorded.json("mem 0x0800f000")["bytes"], "ffffffff");
 }
 
 #[test]
@@ -133,6 +166,7 @@ fn each_model_has_its_registers_where_the_vendor_has_them() {
             "FICR.",
             "NVMC.READY",
             "CLOCK.HFCLKSTAT",
+            "PWR.C",
             "RTC.CRL",
             "RTC.ISR",
             "RTC.SSR",

@@ -43,8 +43,8 @@ fn a_log_of_blocks_has_the_instructions_of_a_log_of_single_steps() {
     // It has SVCs, and interrupts that wait for a mask to go.
     let (files, elf) = (Files::new(), build("tasks", M3));
     let export = format!("export --format pcs --symbols {}", elf.display());
-    let [blocks, steps] =
-        [&[][..], &["-singlestep"]].map(|flags| trace(qemu_log(&files, &elf, M3, flags), &export).out);
+    let [blocks, steps] = [&[][..], &["-singlestep"]]
+        .map(|flags| trace(qemu_log(&files, &elf, M3, flags), &export).out);
     assert!(steps.lines().count() > 10_000);
     assert_eq!(blocks.lines().zip(steps.lines()).position(|(one, other)| one != other), None);
     assert_eq!(blocks.len(), steps.len());

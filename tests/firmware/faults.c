@@ -8,7 +8,7 @@
 
 static jmp_buf recovery;
 static struct {
-    uint32_t number, exc_return, cfsr, hfsr, bfar, mmfar, pc, r2;
+    uint32_t number, exc_return, cfsr, hfsr, bfar, mmfar, pc, r2, faultmask;
 } seen;
 static uint32_t handler_frame[64] __attribute__((aligned(8)));
 static void (*volatile in_svc)(void);
@@ -24,6 +24,7 @@ __attribute__((used)) static uint32_t *note_fault(uint32_t exc_return, const uin
     seen.number = MRS("ipsr"), seen.exc_return = exc_return, seen.cfsr = CFSR, seen.hfsr = HFSR;
     seen.bfar = CFSR & 0x8000 ? BFAR : 0, seen.mmfar = CFSR & 0x80 ? MMFAR : 0;
     seen.pc = has_frame ? frame[6] : 0, seen.r2 = has_frame ? frame[2] : 0;
+    seen.faultmask = MRS("faultmask");
     CFSR = seen.cfsr, HFSR = seen.hfsr;
     SHCSR &= ~0xF080;
     CCR &= ~0x18, MPU(0x94) = 0;
@@ -62,6 +63,7 @@ CASE(load_multiple_off_the_end, "ldr r0, =0x60FFFFF8; movs r1, #5; str r1, [r0, 
 CASE(store_off_the_end, "ldr r0, =0x60FFFFFC; strd r1, r2, [r0]")
 CASE(fetch, "adds r0, #1; bx r0")
 CASE(execute_never, "ldr r0, =0x40004001; bx r0")
+CASE(erased_pointer, "mov r0, #-1; bx r0")
 CASE(undefined, "udf #1")
 CASE(invalid_state, "mov r0, pc; bic r0, #3; bx r0")
 CASE(no_coprocessor, "mcr p5, 0, r0, c0, c0, 0")
@@ -70,6 +72,7 @@ CASE(unprivileged_system_access, "movs r1, #1; msr control, r1; isb; ldr r0, =0x
 CASE(masked_svc, "movs r1, #1; msr basepri, r1; cpsid i; svc 0")
 CASE(stacking, "msr psp, r0; movs r1, #2; msr control, r1; isb; svc 0")
 SVC_CASE(invalid_return, "ldr lr, =0xFFFFFFF5")
+SVC_CASE(masked_return, "cpsid f; ldr lr, =0xFFFFFFF5")
 SVC_CASE(unstacking, "msr psp, r0; ldr lr, =0xFFFFFFFD")
 SVC_CASE(fault_in_handler, "ldr r1, [r0]")
 
@@ -127,6 +130,7 @@ static const struct {
     ENTRY(unstacking), ENTRY(fault_in_handler), ENTRY(division), ENTRY(unaligned_trapped),
     ENTRY(unaligned_double), ENTRY(unaligned_multiple), ENTRY(read_only), ENTRY(privileged_only),
     ENTRY(unprivileged_load), ENTRY(into_a_region), ENTRY(not_executable), ENTRY(subregion), ENTRY(denied_stacking),
+    ENTRY(masked_return), ENTRY(erased_pointer),
 #ifdef __ARM_FP
     ENTRY(unaligned_float), ENTRY(fpu_off),
 #endif
@@ -150,8 +154,9 @@ int main(void) {
         ASM("cpsie i");
         MSR("basepri", 0);
         MPU(0x94) = 0;
-        printf("%s: exception %lu, lr %lx, cfsr %lx, hfsr %lx, bfar %lx, mmfar %lx, pc %lx, r2 %lx\n",
-               cases[index % count].name, seen.number, seen.exc_return, seen.cfsr, seen.hfsr, seen.bfar, seen.mmfar, seen.pc, seen.r2);
+        printf("%s: exception %lu, lr %lx, cfsr %lx, hfsr %lx, bfar %lx, mmfar %lx, pc %lx, r2 %lx, faultmask %lx\n",
+               cases[index % count].name, seen.number, seen.exc_return, seen.cfsr, seen.hfsr, seen.bfar, seen.mmfar, seen.pc, seen.r2,
+               seen.faultmask);
     }
     return 0;
 }

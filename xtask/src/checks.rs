@@ -18,6 +18,7 @@ pub fn run_all() -> Result<()> {
         "warnings",
     ]))?;
     lint_other_languages()?;
+    lint_report_script()?;
     run(cargo().args(["test", "--locked", "--workspace", "--no-fail-fast"]))
 }
 
@@ -47,4 +48,15 @@ fn lint_other_languages() -> Result<()> {
         .arg(xtask::target().join("mypy"))
         .args(&scripts))?;
     run(Command::new("shellcheck").arg(root().join(".ci/run")))
+}
+
+fn lint_report_script() -> Result<()> {
+    let npm_exec = |package: &str| {
+        let mut npm = Command::new("npm");
+        npm.args(["exec", "--yes", "--package", package, "--"])
+            .current_dir(root().join("analysis/src/report"));
+        npm
+    };
+    run(npm_exec("eslint@8.57.1").args(["eslint", "--max-warnings=0", "page.js"]))?;
+    run(npm_exec("typescript@5.9.3").arg("tsc"))
 }

@@ -1,8 +1,9 @@
-//! `cargo xtask`: set-up, the demo, the tests and the benchmarks.
+//! `cargo xtask`: set-up, the demo, the tests, the benchmarks and the release.
 
 mod bench;
 mod checks;
 mod demo;
+mod dist;
 mod setup;
 
 use std::path::PathBuf;
@@ -17,6 +18,7 @@ usage: cargo xtask TASK
   demo             record a crash, and follow it back to its cause in GDB
   test             run every check
   bench [NAME...]  measure against QEMU: everything, or the parts that are named
+  dist             build the archive of a release
   setup            only install what these need";
 
 /// Builds thumbback for release, and gives its path.
@@ -38,6 +40,7 @@ fn run_task() -> Result<()> {
         ["bench", ref parts @ ..] => {
             install(Need::Bench).and_then(|()| bench::run(&build()?, parts))
         }
+        ["dist"] => install(Need::Demo).and_then(|()| dist::run(&build()?)),
         ["setup"] => install(Need::Test),
         _ => bail!(USAGE),
     }

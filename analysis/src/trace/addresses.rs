@@ -120,6 +120,11 @@ impl<V: FnMut(&Visit) -> Result<()>> Walker<'_, V> {
         Ok(())
     }
 
+    fn part_before(&mut self, Stretch { start, .. }: Stretch, end: Address) -> Option<Stretch> {
+        let most = self.block(start, true).1.iter().take_while(|own| own.address != end).count();
+        (most > 0).then_some(Stretch { start, most })
+    }
+
     /// How many of `all` ran before `next`. QEMU's blocks can end before their branch.
     fn count(&self, all: &[Instruction], next: Option<Address>) -> usize {
         let last = &all[all.len() - 1];
@@ -210,9 +215,12 @@ pub(super) fn walk(
     let [mut older, mut newer]: [Option<Stretch>; 2] = [None; 2];
     let mut meets_image = walker.program.is_none();
     text.read(progress, |line| {
-        let Line::Ran(mut line) = line else {
-            newer = None;
-            return Ok(true);
+        let mut line = match line {
+            Line::Ran(line) => line,
+            Line::Undone(from) => {
+                newer = newer.zip(from).and_then(|(line, from)| walker.part_before(line, from));
+                return Ok(true);
+            }
         };
         line.start &= !thumb_bit;
         if let Some(program) = walker.program.as_ref().filter(|_| !meets_image) {

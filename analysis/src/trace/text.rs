@@ -38,8 +38,8 @@ pub(super) struct Stretch {
 /// What a line says.
 pub(super) enum Line {
     Ran(Stretch),
-    /// The line before did not happen.
-    Undone,
+    /// The line before did not happen: at all, or from this address on.
+    Undone(Option<Address>),
 }
 
 impl Line {
@@ -276,9 +276,7 @@ impl Text {
                 },
                 Kind::Addresses => {
                     let alone = parse_address(line).filter(|_| self.column == 0);
-                    alone
-                        .or_else(|| parse_address(cells.get(line, self.column)?))
-                        .map(Line::single)
+                    alone.or_else(|| parse_address(cells.get(line, self.column)?)).map(Line::single)
                 }
                 Kind::Names => {
                     cells.get(line, self.column).map(|name| Line::single(self.number_of(name)))
@@ -302,8 +300,11 @@ impl Text {
 fn qemu_line(line: &[u8]) -> Option<Option<Line>> {
     /// The bits of a block's flags that limit its number of instructions.
     const COUNT: u32 = 0x1FF;
-    if line.starts_with(b"Stopped execution of TB") || line.starts_with(b"cpu_io_recompile") {
-        return Some(Some(Line::Undone));
+    if line.starts_with(b"Stopped execution of TB") {
+        return Some(Some(Line::Undone(None)));
+    }
+    if let Some(pc) = line.strip_prefix(b"cpu_io_recompile: rewound execution of TB to ") {
+        return Some(parse_address(pc.trim_ascii()).map(|pc| Line::Undone(Some(pc))));
     }
     let inside = line.strip_prefix(b"Trace ")?.split(|byte| b"[]".contains(byte)).nth(1);
     let mut fields = inside.unwrap_or_default().split(|&byte| byte == b'/').map(parse_address);

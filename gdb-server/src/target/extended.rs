@@ -15,6 +15,7 @@ impl ExtendedMode for Replayed {
     }
 
     fn attach(&mut self, _process: Pid) -> TargetResult<(), Self> {
+        self.is_killed = false;
         Ok(())
     }
 
@@ -24,10 +25,12 @@ impl ExtendedMode for Replayed {
 
     /// After `extended-remote`, GDB kills the program in order to run it again.
     fn kill(&mut self, _process: Option<Pid>) -> TargetResult<ShouldTerminate, Self> {
+        self.is_killed = true;
         Ok(if self.is_extended { ShouldTerminate::No } else { ShouldTerminate::Yes })
     }
 
     fn restart(&mut self) -> Result<(), Error> {
+        self.is_killed = false;
         self.debugger.reset().map(|()| self.note_jump())
     }
 

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use gdbstub::target::ext::base::BaseOps;
-use gdbstub::target::{Target, TargetResult, ext};
+use gdbstub::target::{Target, TargetError, TargetResult, ext};
 use thumbback_formats::Step;
 use thumbback_replayer::Error;
 use thumbback_replayer::internal::{Debugger, Run};
@@ -24,7 +24,9 @@ pub(crate) struct Replayed {
     pub(crate) bookmarks: BTreeMap<String, Step>,
     pub(crate) threads: threads::Threads,
     request: resume::Request,
-    is_extended: bool,
+    pub(crate) is_extended: bool,
+    /// Whether the client has killed the program, and not run it again.
+    pub(crate) is_killed: bool,
     leader: Leader,
     /// Where it stands, once it has moved by itself.
     position: Option<Arc<Mutex<Step>>>,
@@ -45,6 +47,7 @@ impl Replayed {
             bookmarks: BTreeMap::new(),
             request: resume::Request::default(),
             is_extended: false,
+            is_killed: false,
             leader: server.leader.clone(),
             position: None,
             report: server.report,
@@ -53,6 +56,12 @@ impl Replayed {
 
     pub(crate) fn report_notices(&mut self) {
         self.debugger.notices.drain(..).for_each(|notice| (self.report)(&notice));
+    }
+
+    /// Fails one packet. The protocol has no room for the cause, and the session can go on.
+    fn refuse(&self, error: Error) -> TargetError<Error> {
+        (self.report)(&error.to_string());
+        TargetError::NonFatal
     }
 
     fn note_move(&mut self) {

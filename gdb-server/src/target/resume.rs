@@ -43,6 +43,11 @@ fn signal(kind: &CrashKind) -> Signal {
 }
 
 impl Replayed {
+    pub(crate) fn stop_with(&self, signal: Signal) -> Reason<Address> {
+        let tid = self.request.thread.map_or(self.threads.last_stopped, |(tid, _)| tid);
+        Reason::SignalWithThread { tid, signal }
+    }
+
     /// Moves as the client has asked.
     pub(crate) fn go(&mut self, cancel: Cancel) -> Result<(Reason<Address>, Expedited), Error> {
         let Request { is_backward, thread: named, is_locked } = self.request;
@@ -71,7 +76,7 @@ impl Replayed {
             _ if is_own => number,
             _ => self.threads.number(stopped),
         };
-        self.threads.last_stopped = tid;
+        (self.threads.last_stopped, self.threads.selected) = (tid, tid);
         let reason = match halt {
             Halt::Stepped => Reason::SignalWithThread { tid, signal: Signal::SIGTRAP },
             Halt::Breakpoint => Reason::SwBreak(tid),
@@ -162,16 +167,19 @@ impl MultiThreadSchedulerLocking for Replayed {
 }
 
 impl ReverseStep<Tid> for Replayed {
-    fn reverse_step(&mut self, thread: Tid) -> Result<(), Error> {
-        self.request =
-            Request { is_backward: true, thread: Some((thread, true)), is_locked: false };
+    /// gdbstub's thread is only a guess.
+    fn reverse_step(&mut self, _thread: Tid) -> Result<(), Error> {
+        let (resumed, selected) = (self.threads.resumed, self.threads.selected);
+        let thread = Some((resumed.unwrap_or(selected), true));
+        self.request = Request { is_backward: true, thread, is_locked: resumed.is_some() };
         Ok(())
     }
 }
 
 impl ReverseCont<Tid> for Replayed {
     fn reverse_cont(&mut self) -> Result<(), Error> {
-        self.request = Request { is_backward: true, ..Request::default() };
+        let thread = self.threads.resumed.map(|resumed| (resumed, false));
+        self.request = Request { is_backward: true, thread, is_locked: thread.is_some() };
         Ok(())
     }
 }

@@ -27,19 +27,23 @@ impl Replayed {
     }
 
     fn known_words(&mut self, number: Tid) -> TargetResult<RegisterWords, Self> {
-        self.register_words(number).map_err(TargetError::Fatal)?.ok_or(TargetError::Errno(EFAULT))
+        self.threads.selected = number;
+        self.register_words(number)
+            .map_err(|error| self.refuse(error))?
+            .ok_or(TargetError::Errno(EFAULT))
     }
 
     /// Memory is the same for all, so a thread that has gone is no error.
     fn thread_for_memory(&mut self, number: Tid) -> TargetResult<Thread, Self> {
-        self.follow_leader().map_err(TargetError::Fatal)?;
+        self.threads.selected = number;
+        self.follow_leader().map_err(|error| self.refuse(error))?;
         Ok(self.threads.get(number).unwrap_or(Thread::Core(0)))
     }
 
     /// A change in a live run takes a step.
     fn after_change(&mut self, is_done: Result<bool, Error>) -> TargetResult<(), Self> {
         self.note_move();
-        is_done.map_err(TargetError::Fatal)?.then_some(()).ok_or(TargetError::Errno(EFAULT))
+        is_done.map_err(|error| self.refuse(error))?.then_some(()).ok_or(TargetError::Errno(EFAULT))
     }
 }
 
@@ -54,9 +58,11 @@ impl MultiThreadBase for Replayed {
     }
 
     fn write_registers(&mut self, words: &RegisterWords, number: Tid) -> TargetResult<(), Self> {
-        let thread =
-            self.thread(number).map_err(TargetError::Fatal)?.ok_or(TargetError::NonFatal)?;
-        let old = self.debugger.registers(thread).map_err(TargetError::Fatal)?;
+        let thread = self
+            .thread(number)
+            .map_err(|error| self.refuse(error))?
+            .ok_or(TargetError::NonFatal)?;
+        let old = self.debugger.registers(thread).map_err(|error| self.refuse(error))?;
         let new = old.and_then(|old| words.over(&old)).ok_or(TargetError::NonFatal)?;
         let is_done = self.debugger.set_registers(thread, new);
         self.after_change(is_done)
@@ -71,7 +77,7 @@ impl MultiThreadBase for Replayed {
         let thread = self.thread_for_memory(thread)?;
         let span =
             Span::new(start, (data.len() as u32).min((Address::MAX - start).saturating_add(1)));
-        let bytes = self.debugger.read(thread, span).map_err(TargetError::Fatal)?;
+        let bytes = self.debugger.read(thread, span).map_err(|error| self.refuse(error))?;
         // The protocol has no unknown byte, so a read ends before one.
         let known = data
             .iter_mut()
@@ -92,7 +98,9 @@ impl MultiThreadBase for Replayed {
     }
 
     fn list_active_threads(&mut self, list: &mut dyn FnMut(Tid)) -> Result<(), Error> {
-        self.list_threads(list)
+        // Where the recording is damaged, the client needs a thread to go elsewhere with.
+        self.list_threads(list).unwrap_or_else(|_| list(self.threads.last_stopped));
+        Ok(())
     }
 
     fn support_thread_extra_info(&mut self) -> Option<ThreadExtraInfoOps<'_, Self>> {

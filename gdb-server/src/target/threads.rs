@@ -18,6 +18,10 @@ pub(crate) struct Threads {
     /// What was last listed of each.
     texts: HashMap<Tid, String>,
     pub(crate) last_stopped: Tid,
+    /// The one thread that the client resumes when it goes backwards, unless it resumes all.
+    pub(crate) resumed: Option<Tid>,
+    /// The thread that it has looked at last.
+    pub(super) selected: Tid,
     /// Set from a jump until the client shows which thread it has selected.
     pub(crate) has_jumped: bool,
 }
@@ -26,9 +30,16 @@ impl Threads {
     /// The cores have the first numbers, or else the running task has.
     pub(super) fn new(cores: usize, running: Thread) -> Self {
         let known = if cores == 1 { vec![running] } else { (0..cores).map(Thread::Core).collect() };
-        let mut threads =
-            Self { known, texts: HashMap::new(), last_stopped: Tid::MIN, has_jumped: false };
+        let mut threads = Self {
+            known,
+            texts: HashMap::new(),
+            last_stopped: Tid::MIN,
+            resumed: None,
+            selected: Tid::MIN,
+            has_jumped: false,
+        };
         threads.last_stopped = threads.number(running);
+        threads.selected = threads.last_stopped;
         threads
     }
 

@@ -119,11 +119,13 @@ fn attributes(file: &File) -> Option<Vec<(u64, u64)>> {
         .find(|subsection| subsection.vendor() == b"aeabi")?;
     let mut reader = public.subsubsections().next().ok()??.attributes();
     let mut numbers = Vec::new();
-    // Tags rise, and none that is needed comes after these.
-    while let Some(tag @ ..=FP_ARCH) = reader.read_tag().ok()? {
-        match tag {
-            4 | 5 => drop(reader.read_string().ok()?),
-            _ => numbers.push((tag, reader.read_integer().ok()?)),
+    while let Some(tag) = reader.read_tag().ok()? {
+        let has_text = matches!(tag, 4 | 5 | 32) || tag > 32 && tag % 2 == 1;
+        if !has_text || tag == 32 {
+            numbers.push((tag, reader.read_integer().ok()?));
+        }
+        if has_text {
+            reader.read_string().ok()?;
         }
     }
     Some(numbers)

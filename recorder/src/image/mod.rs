@@ -63,19 +63,9 @@ pub(crate) struct Image {
     pub(crate) is_raw: bool,
 }
 
-/// A raw image at `base`, or else where its vector table suggests.
 fn raw(bytes: &[u8], base: Option<Address>) -> Result<Contents, String> {
-    let suggested = || {
-        let [stack, handler] = [0, 1].map(|index| {
-            bytes.as_chunks().0.get(index).map_or(0, |&word| u32::from_le_bytes(word))
-        });
-        let is_plausible = stack != 0
-            && stack.is_multiple_of(4)
-            && handler & 1 == 1
-            && (handler & 0xFF_FFFF) < bytes.len() as u32;
-        is_plausible.then_some(handler & 0xFF00_0000)
-    };
-    let start = base.or_else(suggested).ok_or(
+    // Its vector table cannot tell whether it follows a bootloader.
+    let start = base.ok_or(
         "not an ELF, HEX, S-record or UF2 file; if it is a raw image, give its address with --base",
     )?;
     Ok(Contents { pieces: vec![Piece { start, bytes: bytes.to_vec() }], ..Contents::default() })

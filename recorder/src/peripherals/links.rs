@@ -29,6 +29,8 @@ pub(crate) enum Signal {
     Event(Address),
     /// Write 1 to the register at this address.
     Task(Address),
+    /// Reset the peripheral at this address.
+    Reset(Address),
     /// A pin has changed its level.
     Pin {
         port: u8,

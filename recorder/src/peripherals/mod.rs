@@ -150,6 +150,12 @@ pub(crate) trait Peripheral: Send {
         false
     }
 
+    /// Takes the registers that outlive a reset of the chip from the model that it replaces.
+    fn inherit(&mut self, _old: &dyn Peripheral) {}
+
+    /// Resets it alone, if the model can.
+    fn reset(&mut self) {}
+
     /// Hears what a peripheral has said, if [`Self::listens`].
     fn hear(&mut self, _signal: &Signal, _io: &mut Io) {}
 

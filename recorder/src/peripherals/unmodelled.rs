@@ -59,12 +59,13 @@ impl Peripheral for Unmodelled {
     }
 
     fn write(&mut self, offset: u32, write: Write, _io: &mut Io) {
-        let (old, Behaviour { read_only, one_clears, zero_clears, one_sets, .. }) =
+        let (old, Behaviour { read_only, one_clears, zero_clears, one_sets, one_toggles, .. }) =
             self.word(offset);
-        let plain = !(read_only | one_clears | zero_clears | one_sets);
+        let plain = !(read_only | one_clears | zero_clears | one_sets | one_toggles);
         let special = old & (read_only | one_clears & !write.value)
             | write.clear_zeros(old) & zero_clears
-            | (old | write.value) & one_sets;
+            | (old | write.value) & one_sets
+            | (old ^ write.value) & one_toggles;
         self.set(offset, write.over(old) & plain | special);
     }
 }

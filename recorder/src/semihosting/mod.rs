@@ -7,7 +7,7 @@ use std::path::Path;
 
 use files::{Files, Handle};
 use thumbback_cpu::Cpu;
-use thumbback_formats::{Address, SemihostingCall, Span};
+use thumbback_formats::{Address, RegionKind, SemihostingCall, Span};
 
 use crate::world::World;
 use crate::{InputError, Setup};
@@ -112,15 +112,20 @@ impl Host {
             InputError::new(folder, format!("cannot open the folder: {error}; check --files"))
         })?;
         let unloaded = |ram: Span| {
-            let used =
-                setup.spans.iter().filter_map(|span| span.intersection(ram)).map(Span::end).max();
+            let used = setup
+                .spans
+                .iter()
+                .chain(&setup.variables)
+                .filter_map(|span| span.intersection(ram))
+                .map(Span::end)
+                .max();
             let start = used.map_or(ram.start, |end| end as Address);
             Span::new(start, ram.len - (start - ram.start))
         };
         let free_ram = setup
             .board
             .memory
-            .homes()
+            .spans_of(RegionKind::Ram)
             .map(unloaded)
             .max_by_key(|span| span.len)
             .unwrap_or(Span::new(0, 0));

@@ -6,6 +6,8 @@ mod scb;
 mod systick;
 mod trace;
 
+use std::collections::HashMap;
+
 use mpu::Mpu;
 pub(crate) use nvic::Nvic;
 pub(crate) use scb::{Scb, ccr, scr};
@@ -22,7 +24,10 @@ const SCS: Address = 0xE000_E000;
 const ICTR: Address = SCS + 0x004;
 const STIR: Address = SCS + 0xF00;
 const DEMCR: Address = REGION.start + trace::DEMCR;
-const ITM_PORTS: Span = Span::new(REGION.start, 0x80);
+const ACTLR: Address = SCS + 0x008;
+const ITM: Span = Span::new(REGION.start, 0x1000);
+/// The TPIU, the ETM and the vendor's own debug registers start here.
+const EXTERNAL: Address = 0xE004_0000;
 
 /// The names of the registers, as CMSIS has them.
 pub(crate) fn register_names(core: CoreModel) -> impl Iterator<Item = (String, Span)> {
@@ -67,6 +72,8 @@ pub(crate) struct System {
     pub(crate) systick: SysTick,
     pub(crate) mpu: Mpu,
     trace: Trace,
+    /// Registers that only keep what is written to them.
+    kept: HashMap<Address, u32>,
     /// Set when the traps or the MPU may have changed.
     pub(crate) checks_changed: bool,
     /// Whether a running counter has been read since this was last cleared.
@@ -82,6 +89,7 @@ impl System {
             systick: SysTick::new(board.clock, board.systick_clock),
             mpu: Mpu::new(board.mpu_regions, board.core.is_v8()),
             trace: Trace::new(board.clock),
+            kept: HashMap::new(),
             checks_changed: true,
             counter_was_read: false,
         }
@@ -107,8 +115,8 @@ impl System {
         privileged: bool,
         io: &mut Io,
     ) -> Option<u32> {
-        let is_open = ITM_PORTS.contains(address)
-            || address == STIR && self.scb.ccr & ccr::USER_SETS_PENDING != 0;
+        let is_open =
+            ITM.contains(address) || address == STIR && self.scb.ccr & ccr::USER_SETS_PENDING != 0;
         if !privileged && !is_open {
             return None;
         }
@@ -125,9 +133,13 @@ impl System {
                 self.scb.write(address - SCS, write, &mut self.nvic, io);
                 self.checks_changed |= matches!(address - SCS, scb::CCR | scb::CPACR);
             }
+            Unit::Trace if !privileged && address >= ITM.start + trace::ITM_PRIVILEGE => {}
             Unit::Trace => self.trace.write(address - REGION.start, write, io),
             Unit::Other if address == STIR => {
                 self.nvic.pend(exception::IRQ0 + (write.value & 0x1FF) as u16)
+            }
+            Unit::Other if address == ACTLR || address >= EXTERNAL => {
+                self.kept.insert(address, write.over(self.peek(address)));
             }
             Unit::Other => {}
         }
@@ -156,7 +168,7 @@ impl System {
             Unit::Trace => self.trace.peek(address - REGION.start),
             Unit::Mpu => self.mpu.peek(address - SCS),
             Unit::Other if address == ICTR => u32::from(self.nvic.interrupts() - 1) / 32,
-            Unit::Other => 0,
+            Unit::Other => self.kept.get(&address).copied().unwrap_or(0),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use thumbback_cpu::{Alignment, Traps};
 use thumbback_formats::exception::*;
-use thumbback_formats::{Address, CoreModel, FaultCause};
+use thumbback_formats::{Address, CoreModel, FaultCause, configuration};
 
 use super::Nvic;
 use crate::peripherals::{Io, ResetCause, Write, flag, registers};
@@ -40,6 +40,7 @@ pub(crate) mod ccr {
     pub(crate) const USER_SETS_PENDING: u32 = 1 << 1;
     pub(crate) const TRAP_UNALIGNED: u32 = 1 << 3;
     pub(crate) const TRAP_DIVISION: u32 = 1 << 4;
+    pub(crate) const URGENT_IGNORES_BUS_ERRORS: u32 = 1 << 8;
     pub(crate) const ALIGN_STACK: u32 = 1 << 9;
 }
 
@@ -145,6 +146,7 @@ impl Scb {
             division: self.ccr & ccr::TRAP_DIVISION != 0,
             unaligned: self.ccr & ccr::TRAP_UNALIGNED != 0,
             floating_point: self.model.has_fpu() && self.cpacr & 1 << 20 == 0,
+            execute_never: true,
             alignment,
         }
     }
@@ -238,7 +240,9 @@ impl Scb {
             }
             SCR => self.scr = value & 0x16,
             CCR if !baseline => {
-                self.ccr = value & (0x31B | flag(self.model == CoreModel::M7, 0x3_0000))
+                let own = flag(self.model == CoreModel::M7, 0x3_0000)
+                    | flag(self.model.is_v8(), configuration::URGENT_IGNORES_LIMITS);
+                self.ccr = value & (0x31B | own)
                     | flag(self.model.is_v8(), ccr::ALIGN_STACK | ccr::NON_BASE_THREAD)
             }
             SHPR1 => nvic.set_priority_word(MEM_MANAGE, value & 0x00FF_FFFF),

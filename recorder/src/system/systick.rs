@@ -82,7 +82,14 @@ impl SysTick {
                     | flag(self.reference_divider.is_none(), CORE_CLOCK);
                 self.counter.running = self.control & ENABLE != 0;
             }
-            LOAD => self.counter.reload = write.over(self.counter.reload) & LARGEST,
+            LOAD => {
+                // Steps may outrun a slowed core clock, but on a chip the reload has come by now.
+                if self.counter.running && self.counter.value == 0 && self.control & CORE_CLOCK != 0
+                {
+                    self.counter.value = self.counter.reload;
+                }
+                self.counter.reload = write.over(self.counter.reload) & LARGEST;
+            }
             VAL => (self.counter.value, self.reached_zero) = (0, false),
             _ => {}
         }

@@ -7,6 +7,8 @@ use crate::ticker::Ticker;
 /// Offsets from the start of the system region.
 const PORTS_END: u32 = 0x80;
 const ITM_ENABLES: u32 = 0xE00;
+/// From here on, writes without privilege are dropped.
+pub(super) const ITM_PRIVILEGE: u32 = 0xE40;
 const ITM_CONTROL: u32 = 0xE80;
 const DWT_CONTROL: u32 = 0x1000;
 const CYCLE_COUNT: u32 = 0x1004;

@@ -7,7 +7,7 @@ mod unmodelled;
 use std::collections::VecDeque;
 
 use thumbback_cpu::Bus;
-use thumbback_formats::{Address, Clock, EventKind, Peeked, Span, Step};
+use thumbback_formats::{Address, Clock, EventKind, FaultCause, Peeked, Span, Step};
 pub(crate) use unmodelled::{Poll, Unmodelled};
 
 use crate::attached::Attachments;
@@ -209,6 +209,7 @@ impl World {
                 Some(Signal::Task(address)) => {
                     self.devices.access(address & !3, Some(Write::word(1)), &mut io);
                 }
+                Some(Signal::Reset(address)) => self.devices.reset_one(address, &mut io),
                 // Each counter catches up at its old rate, and then takes the new one.
                 Some(Signal::Clocks(clocks)) => {
                     for clocks in [io.links.clocks, clocks]
@@ -338,6 +339,14 @@ impl Bus for World {
         self.journal.access(step, span, stored.is_some(), value);
         self.after_devices(step);
         Some(value)
+    }
+
+    fn ignore_error(&mut self, step: Step, span: Span, stored: Option<u32>) -> Option<u32> {
+        (self.system.scb.ccr & system::ccr::URGENT_IGNORES_BUS_ERRORS != 0).then(|| {
+            self.system.scb.note_fault(FaultCause::Load(span.start));
+            self.journal.access(step, span, stored.is_some(), stored.unwrap_or(0));
+            stored.unwrap_or(0)
+        })
     }
 
     fn store_to_flash(&mut self, step: Step, span: Span, value: u32) {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use thumbback_cpu::Watches;
-use thumbback_formats::{Address, Code, CoreNumber, Crash, FpRegisters, Registers, Step};
+use thumbback_formats::{Address, CoreNumber, Crash, FpRegisters, Registers, Step};
 
 use super::{Debugger, Halt};
 use crate::error::{Error, Result};
@@ -114,11 +114,8 @@ impl Debugger {
     /// The fault that comes next, or else how the run crashed.
     pub fn crash(&mut self) -> Result<Option<Crash>> {
         let (run, step) = (self.cursor.run.clone(), self.cursor.now());
-        let Some((_, kind)) = run.find_failure(step..step + 1, Direction::Forward, None)? else {
-            return Ok(run.crash().or(self.live_crash.as_ref()).cloned());
-        };
-        let at = Code { address: self.cursor.registers_at(step)?.0.pc, bytes: Vec::new() };
-        Ok(Some(Crash { step, core: run.core_at(step)? as u8, kind, at, from: None }))
+        let fault = self.cursor.last_fault_in(step..step + 1)?;
+        Ok(fault.or_else(|| run.crash().or(self.live_crash.as_ref()).cloned()))
     }
 
     /// The recorder, if the run is live.

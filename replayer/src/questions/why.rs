@@ -1,14 +1,16 @@
 //! Where a value came from, or why a run crashed.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::Serialize;
-use thumbback_formats::{Crash, Step};
+use thumbback_formats::{Code, Crash, Step};
 
 use super::{Site, Sites, Who};
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
+use crate::search::Direction;
 use crate::why::{Link, Story};
 
 /// The answer to `why`.
@@ -36,6 +38,29 @@ impl Cursor {
         let span = self.place(text, len, time)?.span;
         let links = Story::new(self).of_memory(span, time)?;
         self.answer(links)
+    }
+
+    /// Why the last fault or crash up to `time` came.
+    pub fn ask_why_it_failed(&mut self, time: Step) -> Result<WhyAnswer> {
+        let crash = self.run.crash().filter(|crash| crash.step <= time).cloned();
+        let failure =
+            if crash.is_some() { crash } else { self.last_fault_in(self.run.first()..time + 1)? };
+        if failure.is_none() {
+            let name = self.run.path().display();
+            return fail(format!(
+                "{name}: nothing fails up to step {time}; give a later time, or a WHERE"
+            ));
+        }
+        self.ask_why_it_crashed(failure.as_ref())
+    }
+
+    /// That fault, as if the run had crashed on it.
+    pub(crate) fn last_fault_in(&mut self, times: Range<Step>) -> Result<Option<Crash>> {
+        let Some((step, kind)) = self.run.find_failure(times, Direction::Backward, None)? else {
+            return Ok(None);
+        };
+        let at = Code { address: self.registers_at(step)?.0.pc, bytes: Vec::new() };
+        Ok(Some(Crash { step, core: self.run.core_at(step)? as u8, kind, at, from: None }))
     }
 
     /// Why the run crashed.

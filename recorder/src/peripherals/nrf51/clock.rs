@@ -15,7 +15,8 @@ registers!(
     RESETREAS = 0x400,
     HFCLKSTAT = 0x40C,
     LFCLKSTAT = 0x418,
-    LFCLKSRC = 0x518
+    LFCLKSRC = 0x518,
+    GPREGRET = 0x51C
 );
 
 pub(super) const KIND: Kind = Kind {
@@ -37,7 +38,7 @@ struct Clock {
 impl Peripheral for Clock {
     fn advance(&mut self, io: &mut Io) {
         if std::mem::take(&mut self.is_new) {
-            self.block.settings[RESETREAS] = match io.links.last_reset {
+            self.block.settings[RESETREAS] |= match io.links.last_reset {
                 ResetCause::PowerOn => 0,
                 ResetCause::Software => 4,
                 ResetCause::Watchdog | ResetCause::WindowWatchdog => 2,
@@ -66,6 +67,12 @@ impl Peripheral for Clock {
             TASKS_LFCLKSTOP => block.settings[LFCLKSTAT] = 0,
             TASKS_CAL => block.fire(EVENTS_DONE, io),
             _ => {}
+        }
+    }
+
+    fn inherit(&mut self, old: &dyn Peripheral) {
+        for offset in [RESETREAS, GPREGRET] {
+            self.block.settings[offset] = old.peek(offset);
         }
     }
 

@@ -3,7 +3,15 @@
 use super::SIZE;
 use crate::peripherals::{Clocks, Io, Kind, Peripheral, Signal, Words, Write, field, registers};
 
-registers!(DID0 = 0x000, DID1 = 0x004, DC0 = 0x008, RIS = 0x050, RCC = 0x060, RCC2 = 0x070);
+registers!(
+    DID0 = 0x000,
+    DID1 = 0x004,
+    DC0 = 0x008,
+    RIS = 0x050,
+    RCC = 0x060,
+    PLLCFG = 0x064,
+    RCC2 = 0x070
+);
 
 pub(super) const KIND: Kind = Kind {
     name: "stellaris-sysctl",
@@ -16,6 +24,7 @@ pub(super) const KIND: Kind = Kind {
             (DC0, 0x00FF_007F),
             (RIS, PLL_LOCKED),
             (RCC, 0x078E_3AD1),
+            (PLLCFG, 0x0640),
             (RCC2, 0x0780_2810),
         ];
         Box::new(SystemControl(Words::new(&reset_values)))
@@ -49,7 +58,7 @@ impl Peripheral for SystemControl {
     }
 
     fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
-        if offset > DC0 && offset != RIS {
+        if offset > DC0 && offset != RIS && offset != PLLCFG {
             self.0[offset] = write.over(self.0[offset]);
         }
         self.advance(io);

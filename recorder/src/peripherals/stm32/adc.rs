@@ -55,6 +55,13 @@ fn build(family: Family) -> Box<dyn Peripheral> {
 }
 
 impl Adc {
+    /// One channel that is converted again and again need not wait to be read.
+    fn convert_again(&mut self, io: &Io) {
+        if self.words[CR2] & (CONTINUOUS | DMA) == CONTINUOUS && self.words[CR1] & SCAN == 0 {
+            self.go_on(io);
+        }
+    }
+
     fn go_on(&mut self, io: &Io) {
         if self.next.is_some() && self.due.is_none() {
             self.due = Some(io.now + io.cycles(1, CONVERSIONS_A_SECOND));
@@ -110,14 +117,17 @@ impl Peripheral for Adc {
         } else if offset == CR2 && (value & start != 0 || is_f1 && value == old) {
             (self.next, self.words[SR]) = (Some(0), self.words[SR] | STARTED);
             self.go_on(io);
+        } else if offset == SR {
+            self.convert_again(io);
         }
     }
 
-    fn stimulate(&mut self, stimulus: &Stimulus, _io: &mut Io) -> bool {
+    fn stimulate(&mut self, stimulus: &Stimulus, io: &mut Io) -> bool {
         let &Stimulus::Value { index: index @ ..19, value: value @ 0..4096 } = stimulus else {
             return false;
         };
         self.inputs[usize::from(index)] = value as u32;
+        self.convert_again(io);
         true
     }
 

@@ -33,7 +33,7 @@ const ALARM_A: u32 = 1 << 8;
 const ALARM_B: u32 = 1 << 9;
 const WAKE_UP: u32 = 1 << 10;
 const INIT: u32 = 1 << 7;
-/// RSF, and the flags that allow writes to the alarms and the wake-up timer.
+/// RSF, and the flags that allow writes to the alarms and the wake-up timer while they are off.
 const READY: u32 = 0x27;
 const ALARM_LINE: u8 = 17;
 const WAKE_UP_LINE: u8 = 22;
@@ -143,7 +143,9 @@ impl Peripheral for Calendar {
         self.words[offset]
             | flag(
                 offset == ISR,
-                READY | (self.words[ISR] & INIT) >> 1 | flag(self.words[DR] >> 16 != 0, 1 << 4),
+                READY & !field(self.words[CR], 8, 3)
+                    | (self.words[ISR] & INIT) >> 1
+                    | flag(self.words[DR] >> 16 != 0, 1 << 4),
             )
     }
 

@@ -36,6 +36,7 @@ const ERROR_INTERRUPT: u32 = 1 << 8;
 const EVENT_INTERRUPT: u32 = 1 << 9;
 const BUFFER_INTERRUPT: u32 = 1 << 10;
 const DMA: u32 = 1 << 11;
+const LAST: u32 = 1 << 12;
 
 const SB: u32 = 1;
 const ADDR: u32 = 2;
@@ -47,6 +48,9 @@ const AF: u32 = 1 << 10;
 const BUSY_MASTER: u32 = 3;
 const TRANSMITTER: u32 = 4;
 
+/// With the acknowledgement.
+const BYTE_BITS: u64 = 9;
+
 struct I2c {
     name: String,
     words: Words<10>,
@@ -57,6 +61,10 @@ struct I2c {
     due: Option<Cycle>,
     /// With POS, ACK holds for the byte after the one on the wire.
     next_ack: bool,
+    /// Whether what is due is the end of a stop.
+    is_stopping: bool,
+    /// Whether SR1 has been read with ADDR set, after which a read of SR2 clears that.
+    saw_address: bool,
 }
 
 impl I2c {
@@ -68,6 +76,8 @@ impl I2c {
             receives: false,
             due: None,
             next_ack: false,
+            is_stopping: false,
+            saw_address: false,
         }
     }
 
@@ -87,18 +97,13 @@ impl I2c {
         }
         words[CR1] &= !(START | STOP);
         if self.receives && self.received.len() < 2 {
-            self.start_byte(io);
+            self.wait(BYTE_BITS, io);
         }
     }
 
-    fn start_byte(&mut self, io: &Io) {
-        self.due = Some(
-            io.now
-                + io.cycles(
-                    18 * u64::from((self.words[CCR] & 0xFFF).max(40)),
-                    io.links.clocks.buses[0],
-                ),
-        );
+    fn wait(&mut self, bits: u64, io: &Io) {
+        let ticks = 2 * bits * u64::from((self.words[CCR] & 0xFFF).max(40));
+        self.due = Some(io.now + io.cycles(ticks, io.links.clocks.buses[0]));
     }
 
     fn send(&mut self, byte: u8, io: &mut Io) {
@@ -119,7 +124,10 @@ impl I2c {
 
 impl Peripheral for I2c {
     fn advance(&mut self, io: &mut Io) {
-        if self.due.take_if(|due| *due <= io.now).is_some() {
+        if self.due.take_if(|due| *due <= io.now).is_none() {
+            return;
+        }
+        if !std::mem::take(&mut self.is_stopping) {
             self.received.push_back(io.serial(&self.name, Serial::Read).unwrap_or(0xFF));
             let ack = self.words[CR1] & ACK != 0;
             self.receives = if self.words[CR1] & POS != 0 {
@@ -127,8 +135,12 @@ impl Peripheral for I2c {
             } else {
                 ack
             };
-            self.go_on(io);
+            if self.words[CR1] & STOP != 0 {
+                self.is_stopping = true;
+                self.wait(1, io);
+            }
         }
+        self.go_on(io);
     }
 
     fn peek(&self, offset: u32) -> u32 {
@@ -141,10 +153,11 @@ impl Peripheral for I2c {
 
     fn read(&mut self, offset: u32, io: &mut Io) -> u32 {
         let value = self.peek(offset);
-        if offset == SR2 && self.words[SR1] & ADDR != 0 {
+        self.saw_address |= offset == SR1 && value & ADDR != 0;
+        if offset == SR2 && std::mem::take(&mut self.saw_address) {
             self.words[SR1] &= !ADDR;
             if self.receives {
-                self.start_byte(io);
+                self.wait(BYTE_BITS, io);
             }
         } else if offset == DR && self.received.pop_front().is_some() {
             self.words[DR] = value;
@@ -155,13 +168,23 @@ impl Peripheral for I2c {
 
     fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
         match offset {
-            CR1 if write.value & SWRST != 0 => *self = Self::new(std::mem::take(&mut self.name)),
+            CR1 if write.value & SWRST != 0 => self.reset(),
             DR => self.send(write.value as u8, io),
             SR1 => self.words[SR1] &= write.clear_zeros(AF) | !AF,
             SR2 => {}
             _ => self.words[offset] = write.over(self.words[offset]) & 0xFFFF,
         }
+        // With LAST, DMA's last byte was not acknowledged, so no other was on its way.
+        if self.words[CR1] & (STOP | ACK) == STOP | ACK
+            && self.words[CR2] & (DMA | LAST) == DMA | LAST
+        {
+            (self.due, self.is_stopping) = (None, false);
+        }
         self.go_on(io);
+    }
+
+    fn reset(&mut self) {
+        *self = Self::new(std::mem::take(&mut self.name));
     }
 
     fn outputs(&self) -> u32 {

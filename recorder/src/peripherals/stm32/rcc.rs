@@ -23,6 +23,8 @@ mod f1 {
     crate::peripherals::registers!(
         CR = 0x00,
         CFGR = 0x04,
+        APB2RSTR = 0x0C,
+        APB1RSTR = 0x10,
         AHBENR = 0x14,
         APB2ENR = 0x18,
         APB1ENR = 0x1C,
@@ -36,6 +38,8 @@ mod f4 {
         CR = 0x00,
         PLLCFGR = 0x04,
         CFGR = 0x08,
+        APB1RSTR = 0x20,
+        APB2RSTR = 0x24,
         AHB1ENR = 0x30,
         AHB2ENR = 0x34,
         APB1ENR = 0x40,
@@ -121,7 +125,7 @@ impl Rcc {
 impl Peripheral for Rcc {
     fn advance(&mut self, io: &mut Io) {
         if std::mem::take(&mut self.is_new) {
-            self.words[self.offsets[2]] = PIN_RESET
+            self.words[self.offsets[2]] |= PIN_RESET
                 | match io.links.last_reset {
                     ResetCause::PowerOn => 1 << 27 | flag(self.family == Family::F4, 1 << 25),
                     ResetCause::Software => 1 << 28,
@@ -150,6 +154,21 @@ impl Peripheral for Rcc {
             }
             _ => value,
         };
+        let bus = match (self.family, offset) {
+            (Family::F1, f1::APB1RSTR) | (Family::F4, f4::APB1RSTR) => Some(0x4000_0000),
+            (Family::F1, f1::APB2RSTR) | (Family::F4, f4::APB2RSTR) => Some(0x4001_0000),
+            _ => None,
+        };
+        // A peripheral's bit is its position on its bus.
+        for bit in (0..32).filter(|bit| value >> bit & 1 == 1) {
+            bus.into_iter().for_each(|start| io.signal(Signal::Reset(start + bit * SIZE)));
+        }
         self.announce(io);
+    }
+
+    fn inherit(&mut self, old: &dyn Peripheral) {
+        let [_, backup, status] = self.offsets;
+        (self.words[backup], self.words[status]) =
+            (old.peek(backup), old.peek(status) & RESET_FLAGS);
     }
 }

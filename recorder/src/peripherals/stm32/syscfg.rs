@@ -1,7 +1,7 @@
 //! The F1's AFIO and the F4's SYSCFG, which choose the port of each EXTI line.
 
 use super::SIZE;
-use crate::peripherals::{Io, Kind, Peripheral, Signal, Words, Write, field, registers};
+use crate::peripherals::{Io, Kind, Peripheral, Signal, Words, Write, field, flag, registers};
 
 registers!(EXTICR1 = 0x08, EXTICR2 = 0x0C, EXTICR3 = 0x10, EXTICR4 = 0x14);
 
@@ -12,11 +12,14 @@ pub(super) const KIND: Kind = Kind {
     build: |_, _| Box::new(Configuration(Words::default())),
 };
 
+const CMPCR: u32 = 0x20;
+
 struct Configuration(Words<9>);
 
 impl Peripheral for Configuration {
     fn peek(&self, offset: u32) -> u32 {
-        self.0[offset]
+        // The F4's compensation cell is ready as soon as it is on.
+        self.0[offset] | flag(offset == CMPCR, (self.0[CMPCR] & 1) << 8)
     }
 
     fn write(&mut self, offset: u32, write: Write, io: &mut Io) {

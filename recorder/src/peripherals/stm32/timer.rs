@@ -4,7 +4,7 @@
 use super::{SIZE, bus_of};
 use crate::Cycle;
 use crate::board::{Board, Placed};
-use crate::peripherals::{Io, Kind, Peripheral, Words, Write, flag, registers};
+use crate::peripherals::{Io, Kind, Peripheral, Words, Write, field, flag, registers};
 use crate::ticker::Ticker;
 
 registers!(
@@ -35,6 +35,10 @@ pub(super) const WIDE: Kind = Kind {
     build: |placed, board| build(placed, board, u32::MAX),
 };
 
+/// Not every timer has these.
+const CCMR1: u32 = 0x18;
+const RCR: u32 = 0x30;
+
 const ENABLE: u32 = 1;
 const NO_UPDATE: u32 = 2;
 const ONLY_OVERFLOW: u32 = 4;
@@ -54,14 +58,31 @@ struct Timer {
     tick: u64,
     /// The values of PSC and ARR that are in effect.
     loaded: (u32, u32),
+    /// The periods that pass before the next update.
+    repeats: u32,
+    /// Whether it waits for DMA to touch one of its registers.
+    is_requesting: bool,
 }
 
 fn build(placed: &Placed, board: &Board, largest: u32) -> Box<dyn Peripheral> {
-    let (words, ticker) = (Words::new(&[(ARR, largest)]), Ticker::new(board.clock));
-    Box::new(Timer { words, largest, bus: bus_of(placed), ticker, tick: 0, loaded: (0, largest) })
+    Box::new(Timer::new(largest, bus_of(placed), Ticker::new(board.clock)))
 }
 
 impl Timer {
+    fn new(largest: u32, bus: usize, ticker: Ticker) -> Self {
+        let (words, loaded) = (Words::new(&[(ARR, largest)]), (0, largest));
+        Self { words, largest, bus, ticker, tick: 0, loaded, repeats: 0, is_requesting: false }
+    }
+
+    fn raise(&mut self, flags: u32) {
+        self.words[SR] |= flags;
+        self.is_requesting |= flags & self.dma_enables() != 0;
+    }
+
+    fn dma_enables(&self) -> u32 {
+        field(self.words[DIER], 8, 5)
+    }
+
     fn is_down(&self) -> bool {
         self.words[CR1] & (DOWN | CENTRED) == DOWN
     }
@@ -87,13 +108,16 @@ impl Timer {
                     .map_or(self.ticks_to_update() + u64::from(after_update), u64::from),
             )
         };
-        (0..4).map(compare).chain([(UPDATE, self.ticks_to_update())])
+        let is_output =
+            |index: &u32| field(self.words[CCMR1 + index / 2 * 4], index % 2 * 8, 2) == 0;
+        (0..4).filter(is_output).map(compare).chain([(UPDATE, self.ticks_to_update())])
     }
 
     fn update(&mut self, is_flagged: bool) {
         if self.words[CR1] & NO_UPDATE == 0 {
             self.loaded = (self.words[PSC], self.words[ARR]);
-            self.words[SR] |= flag(is_flagged, UPDATE);
+            self.repeats = self.words[RCR] & 0xFF;
+            self.raise(flag(is_flagged, UPDATE));
         }
         self.words[CNT] = flag(self.is_down(), self.loaded.1);
     }
@@ -111,8 +135,9 @@ impl Peripheral for Timer {
             let (elapsed, to_update) =
                 (self.ticker.count(io.now) - self.tick, self.ticks_to_update());
             let ticks = elapsed.min(to_update);
-            self.words[SR] |=
-                self.coming().map(|(bit, due)| flag(due <= ticks, bit)).sum::<u32>() & COMPARES;
+            self.raise(
+                self.coming().map(|(bit, due)| flag(due <= ticks, bit)).sum::<u32>() & COMPARES,
+            );
             self.tick += ticks;
             if ticks < to_update {
                 self.words[CNT] = if self.is_down() {
@@ -122,11 +147,16 @@ impl Peripheral for Timer {
                 };
                 break;
             }
+            if self.repeats > 0 {
+                (self.repeats, self.words[CNT]) =
+                    (self.repeats - 1, flag(self.is_down(), self.loaded.1));
+                continue;
+            }
             self.update(true);
             self.words[CR1] &= !flag(self.words[CR1] & ONE_PULSE != 0, ENABLE);
             self.follow_clock(self.ticker.cycle_of(self.tick), io);
             // One more whole period sets every flag that any number of them would.
-            let period = u64::from(self.loaded.1) + 1;
+            let period = (u64::from(self.loaded.1) + 1) * (u64::from(self.repeats) + 1);
             self.tick += (self.ticker.count(io.now).saturating_sub(self.tick) / period)
                 .saturating_sub(1)
                 * period;
@@ -139,8 +169,22 @@ impl Peripheral for Timer {
         self.words[offset]
     }
 
+    fn read(&mut self, offset: u32, _io: &mut Io) -> u32 {
+        self.is_requesting &= offset < CNT;
+        self.words[offset]
+    }
+
+    fn reset(&mut self) {
+        *self = Self::new(self.largest, self.bus, self.ticker);
+    }
+
+    fn requests_dma(&self, _write: bool) -> bool {
+        self.is_requesting && self.dma_enables() != 0
+    }
+
     fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
         let was_counting = self.is_counting();
+        self.is_requesting &= offset < CNT;
         match offset {
             SR => self.words[SR] = write.clear_zeros(self.words[SR]),
             EGR => self.words[SR] |= write.value & COMPARES,
@@ -168,7 +212,10 @@ impl Peripheral for Timer {
     }
 
     fn next_event(&self) -> Option<Cycle> {
-        let wanted = flag(self.is_counting(), self.words[DIER] & !self.words[SR]);
+        let wanted = flag(
+            self.is_counting(),
+            self.words[DIER] & !self.words[SR] | flag(!self.is_requesting, self.dma_enables()),
+        );
         // An update may load a new prescaler, so nothing is planned beyond it.
         let ticks =
             self.coming().filter(|(bit, _)| wanted & bit != 0).map(|(_, ticks)| ticks).min()?;

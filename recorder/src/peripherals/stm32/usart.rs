@@ -97,6 +97,10 @@ impl Peripheral for Usart {
         accepted
     }
 
+    fn reset(&mut self) {
+        self.words = Words::new(&[(SR, TXE | TC)]);
+    }
+
     fn outputs(&self) -> u32 {
         (self.peek(SR) & self.words[CR1] & (IDLE | RXNE | TC | TXE) != 0).into()
     }
