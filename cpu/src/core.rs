@@ -39,6 +39,8 @@ pub(crate) struct Core {
     pub(crate) repeated_fault: Option<FaultCause>,
     /// What the engine was last given, and where it keeps that.
     pub(crate) engine_hidden: (Hidden, Option<usize>),
+    /// The entry that the TLB is being filled with.
+    pub(crate) filling: Option<unicorn_engine::TlbEntry>,
     /// The step count, while the engine is not running.
     pub(crate) step: Step,
     /// Where the current run ends.
@@ -105,6 +107,7 @@ impl Cpu {
             checks: Checks::default(),
             repeated_fault: None,
             engine_hidden: Default::default(),
+            filling: None,
             step: 0,
             limit: 0,
             single: false,

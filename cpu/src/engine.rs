@@ -148,6 +148,14 @@ impl Engine {
         unsafe { uc::uc_ctl(self.0, request, u64::from(span.start), span.end()) };
     }
 
+    /// Looks for `page` in the TLB.
+    ///
+    /// # Safety
+    /// As for [`Self::start`].
+    pub(crate) unsafe fn look_up(self, page: u64, right: uc::Prot) {
+        unsafe { uc::uc_vmem_translate(self.0, page, right, &mut 0) };
+    }
+
     /// Edits a saved context. `position` remembers which of its words is FPCCR.
     #[cold]
     pub(crate) fn set_hidden(

@@ -61,21 +61,41 @@ pub(crate) fn fetch_fault(core: &Core, address: Address) -> Option<FaultCause> {
     }
 }
 
-/// Grants write only for a store, so that the flags of a page tell what happened to it, and never
-/// with execute, which would make every store slow.
-///
-/// It grants read with everything. Unicorn miscounts an entry that is refilled from its victim
-/// cache, and with more of those than entries it doubles the TLB at every flush, up to 256 MiB.
-extern "C" fn on_fill(
+/// Unicorn counts an entry out twice if it is refilled while it lies in the victim cache. Once the
+/// count is below zero, each flush doubles the TLB, up to 256 MiB. So each entry is filled twice,
+/// first for a look-up of our own, and the second time counts it in again.
+unsafe extern "C" fn on_fill(
     _: *mut uc_engine,
     page: u64,
     kind: MemType,
     entry: *mut TlbEntry,
-    core: &mut Core,
+    core: *mut Core,
 ) -> bool {
-    let page = page as Address;
+    // SAFETY: see `install`. The look-up comes back here, so nothing is borrowed meanwhile.
+    unsafe {
+        if let Some(filled) = (*core).filling {
+            entry.write(filled);
+            return true;
+        }
+        let Some(filled) = fill(&mut *core, page as Address, kind) else { return false };
+        let right = match kind {
+            MemType::FETCH => Prot::EXEC,
+            MemType::WRITE => Prot::WRITE,
+            _ => Prot::READ,
+        };
+        (*core).filling = Some(filled);
+        (*core).engine.look_up(page, right);
+        (*core).filling = None;
+        entry.write(filled);
+    }
+    true
+}
+
+/// Grants write only for a store, so that the flags of a page tell what happened to it, and never
+/// with execute, which would make every store slow.
+fn fill(core: &mut Core, page: Address, kind: MemType) -> Option<TlbEntry> {
     if core.halt.is_some() {
-        return false;
+        return None;
     }
     let offset = core.memory.offset(page);
     let (paddr, perms) = match (kind, offset) {
@@ -86,7 +106,7 @@ extern "C" fn on_fill(
             }
             _ => {
                 core.halt = Some(Halt::Before(Next::FetchFault(page)));
-                return false;
+                return None;
             }
         },
         (_, Some(offset)) => {
@@ -105,16 +125,14 @@ extern "C" fn on_fill(
         // An access that runs off the end of memory would reach the window in pieces.
         (_, None) if core.memory.offset(page.wrapping_sub(1)).is_some() => {
             core.abandon(page);
-            return false;
+            return None;
         }
         (_, None) => (WINDOW + u64::from(page), Prot::READ | Prot::WRITE),
     };
     if kind != MemType::FETCH {
         core.registers.clear_leaked_it_state();
     }
-    // SAFETY: Unicorn passes a place for the entry.
-    unsafe { entry.write(TlbEntry { paddr, perms }) };
-    true
+    Some(TlbEntry { paddr, perms })
 }
 
 extern "C" fn on_window(

@@ -84,7 +84,7 @@ fn json_fields() {
             .iter()
             .for_each(|answer| add_fields(&format!("{} ", name.join(" ")), answer, &mut fields));
     };
-    for words in ["info", "regs", "verify", events] {
+    for words in ["info", "index", "regs", "verify", events] {
         [&cores, &dma, &live].into_iter().for_each(|recorded| add(words, recorded.list(words)));
     }
     for words in [

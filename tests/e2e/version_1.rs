@@ -79,7 +79,7 @@ fn a_live_run_with_a_debuggers_changes() {
 fn an_index_is_used_as_it_is() {
     let (recorded, index) = (stored("counter.tbk"), std::fs::read(path("counter.index")).unwrap());
     std::fs::write(recorded.path.with_extension("tbk.index"), index).unwrap();
-    assert_has(&recorded.run("index").err, &["6 segments, of which 0 were new"]);
+    assert_has(&recorded.run("index").out, &["6 segments, of which 0 were new"]);
     assert_eq!(recorded.list("history counter").len(), 1001);
 }
 
