@@ -104,7 +104,7 @@ fn branches_that_never_went_one_way_are_listed() {
     let mut lines: Vec<_> =
         own.filter(|site| site["function"] == "main").map(|site| &site["line"]).collect();
     lines.dedup();
-    assert_eq!(lines, [line_of("covered.c", "number > 100")]);
+    assert_eq!(lines, [line_of("covered.c", "total > 100000")]);
 }
 
 #[test]

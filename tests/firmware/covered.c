@@ -40,7 +40,7 @@ int main(void) {
     int number = 0;
     while (number < 30) {
         classify(number);
-        if (number > 100)
+        if (total > 100000)
             never();
         number++;
     }
