@@ -75,7 +75,8 @@ fn licences() -> Result<String> {
         "--format-version=1",
     ]))?)?;
     let mut text = String::from(
-        "thumbback links Rust's standard library (MIT OR Apache-2.0) and the crates below.\n",
+        "thumbback links Rust's standard library (MIT OR Apache-2.0) and the crates below.\n\
+         Where a crate ships no text of its licence, that text stands under another crate.\n",
     );
     for package in metadata["packages"].as_array().context("no packages")? {
         let field = |key: &str| package[key].as_str().unwrap_or_default();

@@ -40,7 +40,7 @@ pub struct Cycles {
     /// The commonest first.
     pub(crate) cycles: Vec<Cycle>,
     pub(crate) anomalies: Vec<Anomaly>,
-    /// The step and the cycle of some evenly spread passes.
+    /// The step and the cycle of some evenly spread passes, other than each cycle's first.
     #[serde(skip)]
     pub(crate) samples: Vec<(Step, usize)>,
     #[serde(skip)]
@@ -146,7 +146,7 @@ impl fmt::Display for Cycles {
                 write!(f, "\n\n{}: no cycles", strand.name)?;
                 continue;
             }
-            write!(f, "\n\n{}: {} passes, {} distinct", strand.name, strand.passes, own().count())?;
+            write!(f, "\n\n{}: passes {}, distinct {}", strand.name, strand.passes, own().count())?;
             strand.header.iter().try_for_each(|header| write!(f, ", from {header}"))?;
             write!(f, "\n  cycle      count    share     length       first  in time")?;
             for (rank, Cycle { count, length, first, share, .. }) in own().take(SHOWN) {

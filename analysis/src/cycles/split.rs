@@ -10,8 +10,8 @@ use super::grammar::{Grammar, Symbol};
 use crate::instruction::Instruction;
 use crate::trace::{Visit, grown};
 
-/// About so many passes are kept to show the cycles in time.
-const SAMPLES: usize = 8000;
+/// The most passes that are kept to show the cycles in time.
+const MAX_SAMPLES: usize = 16_000;
 
 /// A terminal: instructions that ran without a jump, however often they were interrupted.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -58,7 +58,7 @@ pub(super) struct Splitter {
     numbers: FxHashMap<Stretch, Symbol>,
     pub(super) cycles: Vec<Distinct>,
     pub(super) symbol_count: u64,
-    /// The step and the cycle of every 2ⁿth pass of each strand.
+    /// The step and the cycle of each cycle's first pass in each span of 2ⁿ steps, after its very first.
     pub(super) samples: Vec<(Step, usize)>,
     sparseness: u32,
 }
@@ -163,19 +163,27 @@ impl Splitter {
             });
             let cycle = &mut self.cycles[number];
             cycle.is_at_edge &= cycle.count == 0;
+            if step >> self.sparseness != cycle.last >> self.sparseness {
+                self.samples.push((step, number));
+            }
             (cycle.count, cycle.last) = (cycle.count + 1, step);
             if self.has_cycle_rules {
                 grammar.append(top, cycle.rule, 1);
             }
-            if own.passes.trailing_zeros() >= self.sparseness {
-                self.samples.push((step, number));
-            }
             own.passes += 1;
         }
         own.symbols.clear();
-        if self.samples.len() >= 2 * SAMPLES {
-            self.samples = self.samples.iter().copied().step_by(2).collect();
-            self.sparseness += 1;
+        while self.samples.len() >= MAX_SAMPLES {
+            self.thin_samples();
         }
+    }
+
+    fn thin_samples(&mut self) {
+        self.sparseness += 1;
+        let mut spans: FxHashMap<usize, Step> = FxHashMap::default();
+        self.samples.retain(|&(step, number)| {
+            let span = spans.entry(number).or_insert(self.cycles[number].first >> self.sparseness);
+            std::mem::replace(span, step >> self.sparseness) != *span
+        });
     }
 }

@@ -102,8 +102,9 @@ pub fn is_report(path: &Path) -> bool {
 /// Writes the report. `gdb` is the command that opens the recording at its last word `STEP`.
 pub fn write(trace: &Trace, gdb: &str, out: &mut dyn Write) -> Result<()> {
     let mut cycles = cycles::find(trace, None, Algorithm::Cyclitur)?;
-    let sample = |&(step, rank): &(u64, usize)| (step, rank, cycles.cycles[rank].strand);
-    let samples: Vec<_> = cycles.samples.iter().map(sample).collect();
+    let firsts = cycles.cycles.iter().map(|cycle| cycle.first).zip(0..MAX_CYCLES);
+    let sample = |(step, rank): (u64, usize)| (step, rank, cycles.cycles[rank].strand);
+    let samples: Vec<_> = cycles.samples.iter().copied().chain(firsts).map(sample).collect();
     cycles.cycles.truncate(MAX_CYCLES);
     let name = Path::new(&trace.name).file_name().map(|name| name.to_string_lossy());
     let mut data = json!({

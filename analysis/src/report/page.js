@@ -2,6 +2,7 @@
 
 const RED = "#c62828";
 const PIE_SLICES = 12;
+const TIMELINE_MARKS = 600;
 
 /** @param {string} id */
 function element(id) {
@@ -130,8 +131,12 @@ function showTimeline({ lanes, resolution }) {
     };
   });
   // A short interval is thinner than a pixel, and its mark is not.
-  const starts = lanes.flatMap(({ name, intervals }, row) =>
-    intervals.length <= 500 ? intervals.map(([step]) => ({ step, row, text: name })) : []);
+  const starts = lanes.flatMap(({ name, intervals }, row) => {
+    const place = (/** @type {number} */ step) => Math.floor(step * TIMELINE_MARKS / total);
+    const steps = intervals.map(([step]) => step);
+    const apart = steps.filter((step, index) => index === 0 || place(step) !== place(steps[index - 1]));
+    return apart.map((step) => ({ step, row, text: name }));
+  });
   const printed = data.console.lines.map(([step, text]) => ({ step, row: lanes.length, text }));
   const odd = data.cycles.anomalies.map(({ time, strand, text }) =>
     ({ step: time, row: lanes.findIndex((lane) => lane.name === strand), text }));
@@ -227,7 +232,7 @@ function showFlames({ flames }) {
     tiling: { orientation: "v", flip: "y" },
     maxdepth: 20,
   };
-  return plot("flames", [icicle], { height: 520, uniformtext: { minsize: 10, mode: "hide" } });
+  return plot("flames", [icicle], { height: 420, uniformtext: { minsize: 10, mode: "hide" } });
 }
 
 /** @param {Code} code */

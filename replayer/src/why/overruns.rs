@@ -48,10 +48,11 @@ impl Story<'_> {
                     .whole
                     .map(|whole| format!(", unless all of `{whole}` was meant"))
                     .unwrap_or_default();
-                format!(
-                    "this store is {} bytes past the end of `{}`{unless}",
-                    overrun.beyond, overrun.array
-                )
+                let distance = match overrun.beyond {
+                    0 => "just".into(),
+                    bytes => format!("{bytes} bytes"),
+                };
+                format!("this store is {distance} past the end of `{}`{unless}", overrun.array)
             }
             None if is_restored
                 && start.is_some_and(|start| {
