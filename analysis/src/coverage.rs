@@ -53,7 +53,9 @@ pub(crate) fn of(program: &Program, counts: &Counts) -> BTreeMap<String, FileCov
         *most = node.runs.max(*most);
         file.branches.extend(decisions.get(&address).map(|&outcomes| (line, outcomes)));
         if program.entries.contains(&address) {
-            let calls = node.runs.saturating_sub(loops.get(&address).copied().unwrap_or(0));
+            // The run may end right after a jump back to the entry.
+            let jumps = loops.get(&address).copied().unwrap_or(0);
+            let calls = node.runs.saturating_sub(jumps).max(node.runs.min(1));
             file.functions.entry(program.name(address)).or_insert((line, 0)).1 += calls;
         }
     }

@@ -64,7 +64,9 @@ impl Graph {
             let mut conditional = 0;
             while !code.contains_key(&address) {
                 let unrun = || Some((program.instruction(address)?, 0));
-                let known = ran.get(&address).copied().or_else(unrun);
+                // A text trace may have addresses at which the image has no instruction.
+                let known =
+                    ran.get(&address).copied().filter(|(own, _)| own.size > 0).or_else(unrun);
                 let Some((instruction, runs)) = known else { break };
                 let is_conditional = conditional > 0 || instruction.has_condition();
                 conditional = instruction.it_length().max(conditional.max(1) - 1);

@@ -357,7 +357,7 @@ impl Setup {
             Some(fault) => Err(InputError::new(
                 first,
                 format!(
-                    "the vector table at {:#010x} is bad: {fault}; check that the linker script keeps it and puts it first",
+                    "the vector table at {:#010x} is bad: {fault}; check that the firmware has one, and that the linker script keeps it and puts it first",
                     setup.vectors
                 ),
             )),

@@ -27,7 +27,7 @@ pub struct RunFlags {
     /// An ELF file with the symbols of a HEX or raw image
     #[arg(long, value_name = "ELF")]
     symbols: Vec<PathBuf>,
-    /// The recording, or - for standard output [default: the firmware's name, with .tbk]
+    /// The recording. `record` takes - for standard output [default: the firmware's name, with .tbk]
     #[arg(short, long, value_name = "RUN")]
     output: Option<PathBuf>,
     /// Keep only the newest part of the run, within this size beside the image. SIGUSR1 saves a copy

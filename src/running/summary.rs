@@ -102,6 +102,9 @@ impl<'a> Summary<'a> {
                 {
                     note(&format!("  {line} | {text}"));
                 }
+                if symbols.function_at(crash.at.address).is_some() && site.source_line().is_none() {
+                    note("  build it with -g to see source lines");
+                }
                 start = format!(" --at {}", crash.step);
             }
             EndReason::Exit(status) => note(&format!("thumbback: exit with status {status}")),

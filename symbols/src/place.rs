@@ -219,7 +219,7 @@ impl Symbols {
         match names().position(|own| own == name || own.strip_prefix("__") == Some(name)) {
             Some(index) => Ok(self.place_of(record.span.start, &members[index])),
             None if members.is_empty() => fail(format!(
-                "`{done}` has no members in the debug information; use an offset, as in `{done}+4`"
+                "`{done}` has no members in the debug information; build with -g, or use an offset, as in `{done}+4`"
             )),
             None => {
                 let all =

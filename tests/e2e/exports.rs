@@ -50,6 +50,12 @@ fn coverage_agrees_with_gcov_and_genhtml_reads_it() {
 }
 
 #[test]
+fn a_handler_that_spins_has_been_called() {
+    let recorded = record_with_input(&bare("bugs/unchecked_length", M3), &[], &[0x71; 120]);
+    assert_has(&trace(&recorded.path, "export --format lcov").out, &["FNDA:1,Default_Handler"]);
+}
+
+#[test]
 fn the_timeline_keeps_to_the_trace_event_format() {
     let recorded = record(&build("tasks", M4F), &[]);
     let text = trace(&recorded.path, "export --format perfetto").out;

@@ -132,3 +132,31 @@ fn why_follows_a_loop_to_its_start_and_says_where_it_must_stop() {
     recorded.run(&format!("cut --from 90% -o {}", part.path.display()));
     assert_has(&part.run("why counter").out, &["gave up", "before the recording starts"]);
 }
+
+#[test]
+fn runs_that_hang_are_counted_though_they_are_no_failure() {
+    let (mut command, folder) = (thumbback(), Files::new());
+    command
+        .args(["hunt", "--runs", "200"])
+        .arg(bug("lost_wake_up", "-DBUGGY"))
+        .current_dir(&folder.0);
+    assert_has(&feed(&mut command, PACKET).err, &["no failure", "hung", "--fail-on idle"]);
+}
+
+#[test]
+fn why_passes_a_part_that_changed_nothing_and_explains_a_fault_at_its_time() {
+    let source = "
+        volatile unsigned word;
+        int main(void) {
+            ((volatile char *)&word)[0] = 7;
+            ((volatile char *)&word)[2] = 0;
+            return *(volatile int *)0x70000000;
+        }";
+    let files = Files::new();
+    let firmware = Firmware::new(files.write("parts.c", source), M3).flag("-DBARE");
+    let recorded = record(&firmware.build().unwrap(), &[]);
+    assert_eq!(chain(&recorded, "word")[0]["line"], 4);
+    let fault = recorded.json("events --kind fault")["time"].as_u64().unwrap();
+    assert_eq!(chain(&recorded, &format!("--at {fault}"))[0]["line"], 6);
+    recorded.run(&format!("why --at {}", fault - 1)).assert_error(&["nothing fails up to"]);
+}

@@ -60,9 +60,25 @@ fn a_gap_becomes_a_virtual_call() {
     lines.drain(entry - 1..entry + 2);
     let path = files.write("gap.txt", lines.join("\n"));
     let found = trace_json(path, &format!("calls --symbols {}", elf.display()));
+    let warned = trace(files.path("gap.txt"), &format!("calls --symbols {}", elf.display()));
+    assert_has(&warned.err, &["warning", "(gaps: 1)"]);
     let calls = trace_json(&recorded.path, "calls")["calls"].as_u64().unwrap();
     assert_eq!((&found["calls"], &found["virtual_calls"]), (&(calls - 1).into(), &1.into()));
     assert_eq!(found["error_ratio"], 1.0 / calls as f64);
+}
+
+#[test]
+fn a_trace_of_another_build_ends_with_a_warning() {
+    // Every halfword of the image, its literal pools too.
+    let (files, elf) = (Files::new(), bare("main_loop", M3));
+    let all: String = (0x1C0..0x400).step_by(2).map(|address| format!("{address:#x}\n")).collect();
+    for method in ["signatures", "export --format lcov", "report -o -"] {
+        let said =
+            trace(files.write("stale.txt", &all), &format!("{method} --symbols {}", elf.display()));
+        assert!(said.status == 0 && said.err.contains("check --symbols"), "{}", said.err);
+    }
+    let chained = qemu_log(&files, &elf, M3, &["-d", "exec"]);
+    trace(chained, "cycles").assert_error(&["qemu.log", "nochain"]);
 }
 
 #[test]
@@ -85,7 +101,8 @@ fn a_table_reads_the_same_however_it_is_saved() {
     let addresses = [0x800_01A0, 0x800_01A2, 0x800_0210, 0x800_01A6].repeat(30);
     let expected: String = addresses.iter().map(|address| format!("{address:#010x}\n")).collect();
     type Row = fn(usize, u32) -> String;
-    let tables: [(&str, Row); 7] = [
+    let tables: [(&str, Row); 8] = [
+        ("Address,Code\n", |_, at| format!("\"X : {at:#010X}\",nop")),
         ("", |_, at| format!("{at:x}")),
         ("Address\n", |_, at| format!("0X{at:08X}")),
         ("Trace of board 7\n", |_, at| format!("  {at:#x} ")),

@@ -90,10 +90,10 @@ fn a_smashed_return_address_is_an_error_at_its_step() {
     );
     assert_eq!(error["time"], fault - 1);
 
-    let before = trace_json(&recorded.path, &format!("signatures --to {fault}"));
-    let functions: Vec<_> =
-        before["last"].as_array().unwrap().iter().map(|site| &site["function"]).collect();
-    assert_eq!(functions[functions.len() - 3..], ["checksum", "read_packet", "read_packet"]);
+    let last = found["last"].as_array().unwrap().iter();
+    let mut functions: Vec<_> = last.filter_map(|site| site["function"].as_str()).collect();
+    functions.dedup();
+    assert!(functions.ends_with(&["checksum", "read_packet", "Default_Handler"]), "{functions:?}");
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use rustc_hash::FxHashSet;
+
 use crate::graph::Signature;
 
 const CAPACITY: usize = 1 << 12;
@@ -42,15 +44,20 @@ pub(super) trait Compressor {
 
     fn expand(&self, entry: Self::Entry) -> Vec<Signature>;
 
-    /// The newest `count` signatures in `buffer`, the oldest first.
-    fn decode(&self, buffer: &Buffer<Self::Entry>, count: usize) -> Vec<Signature> {
-        let backwards = buffer.entries.iter().rev().flat_map(|&(entry, repeats)| {
-            let word = self.expand(entry);
-            (0..repeats).flat_map(move |_| word.clone().into_iter().rev())
-        });
-        let mut newest: Vec<_> = backwards.take(count).collect();
+    /// The newest `count` distinct signatures in `buffer`, so that a loop hides nothing before it.
+    fn newest(&self, buffer: &Buffer<Self::Entry>, count: usize) -> Vec<Signature> {
+        let words = buffer.entries.iter().rev().map(|&(entry, _)| self.expand(entry));
+        let mut seen = FxHashSet::default();
+        let backwards = words.flat_map(|word| word.into_iter().rev());
+        let mut newest: Vec<_> = backwards.filter(|&own| seen.insert(own)).take(count).collect();
         newest.reverse();
         newest
+    }
+
+    #[cfg(test)]
+    fn decode(&self, buffer: &Buffer<Self::Entry>) -> Vec<Signature> {
+        let word = |&(entry, repeats): &(_, u64)| self.expand(entry).repeat(repeats as usize);
+        buffer.entries.iter().flat_map(word).collect()
     }
 
     #[cfg(test)]

@@ -166,7 +166,7 @@ mod tests {
             let mut dictionary = Dictionary::new(4, &words);
             let input = [input, words.concat()].concat();
             let buffer = dictionary.compress(&input);
-            prop_assert_eq!(dictionary.decode(&buffer, usize::MAX), input);
+            prop_assert_eq!(dictionary.decode(&buffer), input);
         }
     }
 }

@@ -43,7 +43,7 @@ pub struct Signatures {
     stored: u64,
     error_count: u64,
     errors: Vec<FlowError>,
-    /// The last blocks that were entered, and then the last instruction.
+    /// The last blocks that were entered, each once, and then the last instruction.
     last: Vec<Site>,
     never_taken: Vec<Untaken>,
 }
@@ -85,7 +85,7 @@ fn compress(
         count += 1;
     })?;
     compressor.flush(&mut buffer);
-    let blocks = compressor.decode(&buffer, SHOWN).into_iter();
+    let blocks = compressor.newest(&buffer, SHOWN).into_iter();
     let mut last: Vec<_> = blocks.map(|own| graph.blocks[own as usize].start).collect();
     last.extend(Some(end).filter(|&end| last.last() != Some(&end)));
     Ok((count, buffer.stored, last))
@@ -148,7 +148,7 @@ impl fmt::Display for Signatures {
         for FlowError { time, text, .. } in self.errors.iter().take(SHOWN) {
             write!(f, "\n{time:11}  {text}")?;
         }
-        f.write_str("\n\nthe last blocks in the buffer, and the last instruction:")?;
+        f.write_str("\n\nthe last blocks in the buffer, each once, and the last instruction:")?;
         self.last.iter().try_for_each(|site| write!(f, "\n  {site}"))?;
         write!(f, "\n\nbranches with a way never taken: {}", self.never_taken.len())?;
         for Untaken { site, taken, not_taken } in self.never_taken.iter().take(SHOWN) {

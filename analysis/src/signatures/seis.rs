@@ -117,7 +117,7 @@ mod tests {
             prop_assert!(seis.sublabels.iter().all(|own| (1..=3).contains(&own.len())));
             let input = [input, preferred.concat()].concat();
             let buffer = seis.compress(&input);
-            prop_assert_eq!(seis.decode(&buffer, usize::MAX), input);
+            prop_assert_eq!(seis.decode(&buffer), input);
         }
     }
 }

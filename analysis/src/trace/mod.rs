@@ -3,7 +3,7 @@
 mod addresses;
 mod text;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::io::Read;
 use std::ops::{ControlFlow, Range};
 use std::path::Path;
@@ -74,6 +74,7 @@ pub struct Trace {
     progress: Box<dyn Fn(f64)>,
     /// Those of the last walk.
     strands: RefCell<Vec<Strand>>,
+    gaps: Cell<u64>,
 }
 
 impl Trace {
@@ -95,12 +96,28 @@ impl Trace {
     }
 
     fn new(name: String, source: Source, steps: Range<Step>) -> Self {
-        Self { source, name, steps, progress: Box::new(drop), strands: RefCell::default() }
+        Self {
+            source,
+            name,
+            steps,
+            progress: Box::new(drop),
+            strands: RefCell::default(),
+            gaps: Cell::new(0),
+        }
     }
 
     /// Tells `progress` how much of each pass is done, from 0 to 1.
     pub fn with_progress(self, progress: impl Fn(f64) + 'static) -> Self {
         Self { progress: Box::new(progress), ..self }
+    }
+
+    /// What makes the answers doubtful, once a method has read the trace.
+    pub fn doubt(&self) -> Option<String> {
+        let gaps = Some(self.gaps.get()).filter(|&gaps| gaps > 0 && self.run().is_none())?;
+        Some(format!(
+            "{}: it skips what the image says must follow (gaps: {gaps}); if it lost no lines, check --symbols",
+            self.name
+        ))
     }
 
     pub(crate) fn run(&self) -> Option<&Arc<Run>> {
@@ -128,7 +145,7 @@ impl Trace {
     pub(crate) fn check_addresses(&self) -> Result<()> {
         ensure!(
             self.of_names().is_none(),
-            "{}: its lines are names, and this needs addresses; only `trace cycles` takes names",
+            "{}: its lines are names, and this needs addresses; check --column, or use `trace cycles`",
             self.name
         );
         Ok(())
@@ -213,8 +230,10 @@ impl Trace {
     /// Shows `visit` every instruction.
     pub(crate) fn walk(&self, mut visit: impl FnMut(&Visit) -> Result<()>) -> Result<()> {
         let (steps, mut count) = (self.steps.clone(), 0);
+        self.gaps.set(0);
         let mut counted = |own: &Visit| {
             count += own.len();
+            self.gaps.set(self.gaps.get() + u64::from(own.join == Join::AfterGap));
             visit(own)
         };
         let strands = match &self.source {

@@ -65,6 +65,13 @@ pub(super) struct Text {
 }
 
 pub(super) fn parse_address(cell: &[u8]) -> Option<Address> {
+    // Some probes put the kind of access first, as in `X : 0x100`.
+    let cell = match cell {
+        [kind, b' ' | b':', ..] if kind.is_ascii_alphabetic() => {
+            cell[1..].trim_ascii_start().strip_prefix(b":")?.trim_ascii_start()
+        }
+        _ => cell,
+    };
     let digits = cell.strip_prefix(b"0x").or(cell.strip_prefix(b"0X")).unwrap_or(cell);
     let push = |sum: u32, &digit: &u8| Some(sum.checked_mul(16)? | char::from(digit).to_digit(16)?);
     digits.iter().try_fold(0, push).filter(|_| !digits.is_empty())
@@ -270,6 +277,10 @@ impl Text {
         for_each_line(&self.path, progress, |number, line| {
             let said = match self.kind {
                 _ if number < self.first_line => return Ok(true),
+                Kind::Qemu if line.starts_with(b"Linking TBs") => bail!(
+                    "{}:{number}: QEMU chained its blocks, which hides most of them; log with `-d exec,nochain`",
+                    self.path.display()
+                ),
                 Kind::Qemu => match qemu_line(line) {
                     Some(said) => said,
                     None => return Ok(true),

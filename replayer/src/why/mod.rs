@@ -198,7 +198,7 @@ impl<'a> Story<'a> {
                 .tell(time, "constant", "it is an address on the stack".into())
                 .map(|()| CONSTANT),
             Value::Register(core, register, time) => self.hop_from_register(core, register, time),
-            Value::Memory(span, time, load) => match self.cursor.last_write(span, time)? {
+            Value::Memory(span, time, load) => match self.cursor.last_telling_write(span, time)? {
                 Some(write) => {
                     let next = self.hop_to_write(write, span, load.clone())?;
                     if self.is_probing || self.has_reached_main(write.step)? {

@@ -10,6 +10,7 @@ use crate::search::{Direction, Filter, Found};
 
 const FIRST_WINDOW: Step = 32;
 const LARGEST_WINDOW: Step = 1 << 22;
+const MAX_IDLE_WRITES: usize = 8;
 
 /// What wrote a register.
 #[derive(Clone, PartialEq)]
@@ -37,6 +38,18 @@ impl Cursor {
             Found::Hit(hit) => Ok(hit.accesses.last().copied()),
             _ => Ok(None),
         }
+    }
+
+    /// As [`Self::last_write`], but past a few writes to a part of `span` that changed nothing.
+    pub(super) fn last_telling_write(&mut self, span: Span, time: Step) -> Result<Option<Access>> {
+        let last = self.last_write(span, time)?;
+        let mut write = last;
+        for _ in 0..MAX_IDLE_WRITES {
+            let is_idle = |own: &Access| own.span.len < span.len && own.old == Some(own.value);
+            let Some(idle) = write.filter(is_idle) else { return Ok(write.or(last)) };
+            write = self.last_write(span, idle.step)?;
+        }
+        Ok(last)
     }
 
     /// The last step before `time` that wrote a register of `core`.

@@ -57,6 +57,14 @@ struct Trial {
     stop: Arc<AtomicBool>,
 }
 
+struct Searched {
+    /// The lowest that fails, whatever the number of host cores.
+    seed: Option<u64>,
+    runs: u64,
+    /// The runs that went idle or reached the limit, though the undisturbed one did not.
+    hangs: u64,
+}
+
 /// A machine that makes run after run.
 struct Runner<'a> {
     trial: &'a Trial,
@@ -98,8 +106,9 @@ impl Trial {
         Runner { trial: self, machine: None }
     }
 
-    /// The lowest seed that fails, whatever the number of host cores, and the number of runs made.
-    fn search(&self, seeds: &RangeInclusive<u64>) -> Result<(Option<u64>, u64)> {
+    /// `calm` is how the undisturbed run ended.
+    fn search(&self, seeds: &RangeInclusive<u64>, calm: &EndReason) -> Result<Searched> {
+        let hangs = AtomicU64::new(0);
         let span = seeds.end() - seeds.start();
         let (next, lowest) = (AtomicU64::new(0), AtomicU64::new(u64::MAX));
         let bar = output::progress("hunting", span.saturating_add(1));
@@ -113,8 +122,11 @@ impl Trial {
                     return anyhow::Ok(());
                 }
                 let outcome = runner.run(Chaos::Seed(seeds.start() + index), None);
-                if outcome.inspect_err(|_| lowest.store(0, Ordering::Relaxed))?.reason.code() != 0 {
+                let reason = outcome.inspect_err(|_| lowest.store(0, Ordering::Relaxed))?.reason;
+                if reason.code() != 0 {
                     lowest.fetch_min(index, Ordering::Relaxed);
+                } else if reason != *calm && matches!(reason, EndReason::Idle | EndReason::Limit) {
+                    hangs.fetch_add(1, Ordering::Relaxed);
                 }
                 bar.inc(1);
             }
@@ -126,12 +138,9 @@ impl Trial {
                 worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
             })
         })?;
-        Ok((
-            Some(lowest.into_inner())
-                .filter(|&index| index != u64::MAX)
-                .map(|index| seeds.start() + index),
-            bar.position(),
-        ))
+        let index = Some(lowest.into_inner()).filter(|&index| index != u64::MAX);
+        let seed = index.map(|index| seeds.start() + index);
+        Ok(Searched { seed, runs: bar.position(), hangs: hangs.into_inner() })
     }
 }
 
@@ -157,10 +166,16 @@ impl Hunt {
                 self.runs.unwrap_or(if self.seeds.is_some() { u64::MAX } else { DEFAULT_RUNS });
             let all = self.seeds.unwrap_or(0..=u64::MAX);
             let seeds = *all.start()..=all.start().saturating_add(runs - 1).min(*all.end());
-            let (found, runs) = trial.search(&seeds)?;
-            let Some(seed) = found else {
+            let Searched { seed, runs, hangs } = trial.search(&seeds, &calm.reason)?;
+            let Some(seed) = seed else {
+                let advice = match hangs {
+                    0 => "try other --seeds, or more --runs".into(),
+                    _ => format!(
+                        "but {hangs} hung, unlike the undisturbed run: add --fail-on idle,limit"
+                    ),
+                };
                 bail!(
-                    "no failure in {} runs of up to {limit} steps, from seed {} on; try other --seeds, more --runs, or --fail-on idle,limit",
+                    "no failure in {} runs of up to {limit} steps, from seed {} on; {advice}",
                     HumanCount(runs),
                     seeds.start()
                 );

@@ -49,13 +49,16 @@ fn describe(disturbed: &Disturbed, symbols: &Symbols) -> String {
         (Disturbance::Turn, _) => format!("the end of core {}'s turn", disturbed.core),
     };
     let (next, last) = (symbols.locate(disturbed.pc), disturbed.after.map(|pc| symbols.locate(pc)));
-    let place =
-        match (last.filter(|last| last.file == next.file).and_then(|last| last.line), next.line) {
-            (Some(last), Some(line)) if last != line => format!("between lines {last} and {line}"),
-            (Some(_), Some(line)) => format!("within line {line}"),
-            (None, Some(line)) => format!("before line {line}"),
-            (_, None) => "in code without lines".into(),
-        };
+    let place = match (
+        last.filter(|last| (&last.file, &last.function) == (&next.file, &next.function))
+            .and_then(|last| last.line),
+        next.line,
+    ) {
+        (Some(last), Some(line)) if last != line => format!("between lines {last} and {line}"),
+        (Some(_), Some(line)) => format!("within line {line}"),
+        (None, Some(line)) => format!("before line {line}"),
+        (_, None) => "in code without lines".into(),
+    };
     format!("{:>11}  {what} {place}, at {:#010x} in {next}", disturbed.step, disturbed.pc)
 }
 
@@ -75,8 +78,11 @@ pub(super) fn tell_needed(runner: &mut Runner, failed: &Outcome, symbols: &Symbo
         return Ok(());
     }
     let needed = shrink(counted.disturbed, fails)?;
-    let heading =
-        format!("it needs {} of its {} disturbances:", needed.len(), failed.disturbed.len());
+    let heading = format!(
+        "it needs {} of the {} disturbances in its recording:",
+        needed.len(),
+        failed.disturbed.len()
+    );
     let lines =
         needed.iter().rev().take(MAX_LISTED).rev().map(|disturbed| describe(disturbed, symbols));
     Format::default().list([heading].into_iter().chain(lines).map(Ok))

@@ -15,7 +15,7 @@ const PROGRESS_UNITS: u64 = 1000;
 
 #[derive(clap::Args)]
 pub struct Input {
-    /// A recording, or a text trace: a probe's CSV, QEMU's `-d exec` log, or one symbol a line
+    /// A recording, or a text trace: a probe's CSV, QEMU's `-d exec,nochain` log, or one symbol a line
     #[arg(value_name = "INPUT")]
     pub path: PathBuf,
     /// The first time, or in a text trace the number of an instruction [default: start]
@@ -33,7 +33,16 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn open(&self) -> Result<Trace> {
+    /// Gives what `method` makes of the trace, once its progress bar has gone.
+    pub fn read<T>(&self, method: impl FnOnce(&Trace) -> Result<T>) -> Result<T> {
+        let trace = self.open()?;
+        let (answer, doubt) = (method(&trace)?, trace.doubt());
+        drop(trace);
+        doubt.iter().for_each(|doubt| output::note(&format!("warning: {doubt}")));
+        Ok(answer)
+    }
+
+    fn open(&self) -> Result<Trace> {
         let is_recording = thumbback_formats::is_recording(&self.path);
         let trace = if is_recording { self.open_recording()? } else { self.open_text()? };
         let bar = output::progress("reading the trace", PROGRESS_UNITS);

@@ -107,26 +107,21 @@ pub enum Method {
 
 impl Method {
     pub fn run(self) -> Result<()> {
-        // Each trace is dropped before its answer is printed, which clears its progress bar.
         match self {
             Self::Cycles { input, header, algorithm, mut format } => {
-                let answer = cycles::find(&input.open()?, header.as_deref(), algorithm)?;
-                format.one(&answer)
+                format.one(&input.read(|trace| cycles::find(trace, header.as_deref(), algorithm))?)
             }
             Self::Calls { input, depth, mut format } => {
-                let answer = calls::find(&input.open()?, depth.into())?;
-                format.one(&answer)
+                format.one(&input.read(|trace| calls::find(trace, depth.into()))?)
             }
             Self::Signatures { input, scheme, from_run, mut format } => {
-                let answer = signatures::find(&input.open()?, scheme, from_run)?;
-                format.one(&answer)
+                format.one(&input.read(|trace| signatures::find(trace, scheme, from_run))?)
             }
             Self::Pack { input, output, entries, mode, no_zstd, mut format } => {
                 let settings =
                     pack::Settings { entries: entries.into(), mode, uses_zstd: !no_zstd };
                 let saved = Saved::create(&output, pack::is_pack(&output))?;
-                let sizes =
-                    save(input.open()?, saved, |trace, out| pack::pack(trace, settings, out))?;
+                let sizes = save(&input, saved, |trace, out| pack::pack(trace, settings, out))?;
                 if output == Path::new("-") {
                     output::note(&sizes.to_string());
                     return Ok(());
@@ -141,26 +136,26 @@ impl Method {
             Self::Export { input, format, output } => {
                 let may_replace = format.made(&output) && !input.reads(&output);
                 let saved = Saved::create_text(&output, may_replace)?;
-                save(input.open()?, saved, |trace, out| format.write(trace, out))
+                save(&input, saved, |trace, out| format.write(trace, out))
             }
             Self::Report { input, output } => {
                 let saved = Saved::create_text(&output, report::is_report(&output))?;
                 let run = output::shell_word(&input.path.to_string_lossy());
                 let remote = format!("target remote | thumbback serve --stdio {run} --at STEP");
                 let gdb = format!("gdb-multiarch -ex {}", output::shell_word(&remote));
-                save(input.open()?, saved, |trace, out| report::write(trace, &gdb, out))
+                save(&input, saved, |trace, out| report::write(trace, &gdb, out))
             }
         }
     }
 }
 
 fn save<T>(
-    trace: Trace,
+    input: &Input,
     mut saved: Saved,
     write: impl FnOnce(&Trace, &mut dyn Write) -> Result<T>,
 ) -> Result<T> {
     let mut out = BufWriter::with_capacity(1 << 16, saved.file());
-    let written = match write(&trace, &mut out) {
+    let written = match input.read(|trace| write(trace, &mut out)) {
         Ok(answer) => out.flush().map(|()| answer),
         // An error in reading has the name of its file around it.
         Err(error) if error.chain().count() > 1 => return Err(error),
