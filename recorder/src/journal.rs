@@ -14,10 +14,10 @@ const EVENT_COST: u64 = 200;
 
 /// The cost of replay at which a key frame ends a segment. A seek replays half a segment on
 /// average, and a few hundred million steps take a second.
-const SEGMENT_COST: RangeInclusive<u64> = 2_000_000..=8_000_000;
+const SEGMENT_COST: RangeInclusive<u64> = 2_000_000..=9_000_000;
 /// Within those bounds, each page that a key frame may hold must pay for itself with this many
 /// steps. That keeps key frames under a tenth of a bit a step.
-const PAGE_COST: u64 = 40_000;
+const PAGE_COST: u64 = 50_000;
 
 /// About the most that a stored read takes, and an event without its bytes.
 pub(crate) const READ_BYTES: u64 = 5;

@@ -61,7 +61,7 @@ pub fn libopencm3() -> Result<PathBuf> {
             )?;
             crate::output(
                 Command::new("make")
-                    .args(["-j4", "-C", &format!("lib/stm32/{family}")])
+                    .args(["PREFIX=arm-none-eabi", "-j4", "-C", &format!("lib/stm32/{family}")])
                     .current_dir(folder),
             )?;
         }

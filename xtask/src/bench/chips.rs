@@ -43,23 +43,26 @@ pub fn run(bench: &Bench) -> Result<()> {
     heading(&["Workload", "record", "QEMU's record", "Ratio"]);
     println!("| MicroPython | {ours} | {theirs} | {:.2} |\n", ours.median() / theirs.median());
 
-    heading(&["100M steps of Lua", "record", "Ratio"]);
     let lua = || Firmware::new("lua", Core::M3).flag("-DFIB=50");
     let with_mpu = || lua().flag(firmware::folder().join("bench/mpu.c").display().to_string());
-    let mut plain = None;
-    for (name, firmware, flags) in [
+    let mut cases = [
         ("As it is", lua(), ""),
         ("With MPU regions of whole pages", with_mpu(), ""),
         ("With a 32-byte region in the page of the stack", with_mpu().flag("-DIN_STACK"), ""),
         ("With `--check-alignment`", lua(), "--check-alignment"),
-    ] {
-        let (elf, words) =
-            (firmware.build()?, format!("record -o run.tbk --max-steps 100M {flags}"));
-        let times = Times::of(3, |_| output(bench.thumbback(&words).arg(&elf)))?;
-        println!(
-            "| {name} | {times} | {:.2} |",
-            times.median() / *plain.get_or_insert(times.median())
-        );
+    ]
+    .map(|(name, firmware, flags)| (name, firmware, flags, Times::default()));
+    for _ in 0..5 {
+        for (_, firmware, flags, times) in &mut cases {
+            let mut record =
+                bench.thumbback(&format!("record -o run.tbk --max-steps 100M {flags}"));
+            record.arg(firmware.build()?);
+            times.add(|| output(&mut record))?;
+        }
+    }
+    heading(&["100M steps of Lua", "record", "Ratio"]);
+    for (name, _, _, times) in &cases {
+        println!("| {name} | {times} | {:.2} |", times.median() / cases[0].3.median());
     }
     Ok(())
 }
