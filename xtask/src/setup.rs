@@ -40,6 +40,7 @@ const TOOLS: &[Tool] = &[
         ["build-essential", "make", "gcc-c++ make"],
     ),
     tool(Need::Demo, "cmake --version", ["cmake", "cmake", "cmake"]),
+    tool(Need::Demo, "pkg-config --version", ["pkg-config", "pkgconf", "pkgconf-pkg-config"]),
     tool(Need::Demo, LIBCLANG, ["libclang-dev", "llvm", "clang-devel"]),
     tool(Need::Demo, "timeout --version", ["coreutils", "coreutils", "coreutils"]),
     tool(
