@@ -19,19 +19,24 @@ fn every_vendor_file_loads_or_is_refused_with_its_element() {
         .into_iter()
         .flat_map(|extension| xtask::files(&folder, extension).unwrap())
         .collect();
-    let (firmware, mut loaded) = (bare("counter", M0), 0);
-    for file in &files {
+    let firmware = bare("counter", M0);
+    let loads = |file: &&PathBuf| {
         let said = feed(
             thumbback().arg("record").arg(&firmware).args(["-o", "/dev/null", "--svd"]).arg(file),
             b"",
         );
-        if said.status == 0 {
-            loaded += 1;
-        } else {
+        if said.status != 0 {
             println!("{}", said.err.trim());
             said.assert_error(&[file.to_str().unwrap(), "not a usable SVD file", "`"]);
         }
-    }
+        said.status == 0
+    };
+    // On one thread, this test would end long after the others.
+    let count_from = |first| files[first..].iter().step_by(2).filter(loads).count();
+    let loaded = std::thread::scope(|scope| {
+        let odd = scope.spawn(|| count_from(1));
+        count_from(0) + odd.join().unwrap()
+    });
     println!("{loaded} of {} loaded", files.len());
     assert!(files.len() == 595 && loaded >= 592);
 }

@@ -8,17 +8,12 @@ use xtask::{cargo, files, root, run};
 
 pub fn run_all() -> Result<()> {
     run(cargo().args(["fmt", "--all", "--check"]))?;
-    run(cargo().args([
-        "clippy",
-        "--locked",
-        "--workspace",
-        "--all-targets",
-        "--",
-        "-D",
-        "warnings",
-    ]))?;
-    lint_other_languages()?;
-    lint_report_script()?;
+    std::thread::scope(|scope| {
+        // These keep at most one core busy, and wait for downloads.
+        let others = scope.spawn(|| lint_other_languages().and_then(|()| lint_report_script()));
+        run(cargo().args("clippy --locked --workspace --all-targets -- -D warnings".split(' ')))?;
+        others.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })?;
     run(cargo().args(["test", "--locked", "--workspace", "--no-fail-fast"]))
 }
 
