@@ -9,11 +9,12 @@ use thumbback_formats::{
     xpsr,
 };
 
-use crate::access::Origin;
-use crate::checks::{Mode, right};
-use crate::core::{Core, Cpu};
-use crate::memory::flag;
-use crate::thumb;
+use crate::Cpu;
+use crate::core::Core;
+use crate::decode::it_block;
+use crate::state::checks::{Mode, right};
+use crate::state::memory::flag;
+use crate::state::watch::Origin;
 
 /// Fields of EXC_RETURN.
 const TO_PSP: u32 = 1 << 2;
@@ -160,7 +161,7 @@ impl Cpu {
         let mut kept = xpsr::NZCVQ | xpsr::THUMB | xpsr::EXCEPTION;
         kept |= if core.model.has_fpu() { xpsr::GE } else { 0 };
         // Outside an IT block these bits would resume an LDM, which is always restarted here.
-        kept |= if thumb::it_length(thumb::it_state(status)) > 0 { xpsr::IT } else { 0 };
+        kept |= if it_block::it_length(it_block::it_state(status)) > 0 { xpsr::IT } else { 0 };
 
         let uses_secure_fp = core.model.is_v8() && status & xpsr::SFPA != 0;
         let registers = core.registers.get_mut();

@@ -6,36 +6,31 @@
 //!
 //! Unicorn runs whole blocks. A block that would pass a stop is run one instruction at a time, and
 //! an instruction that Unicorn would get wrong is done by hand. `docs/design.md` explains why.
+//!
+//! The modules are layers, and each uses only those before it: `decode`, `state`, `core`,
+//! `execute`, `handle`, and then the files that add the public methods of [`Cpu`].
 
-mod access;
-mod blocks;
-mod by_hand;
-mod checks;
+mod control;
 mod core;
-mod disassemble;
-mod engine;
+mod cores;
+mod decode;
 mod exceptions;
-mod flow;
-mod hidden;
-mod hooks;
-mod memory;
-mod polling;
-mod register_file;
+mod execute;
+mod handle;
+mod inspect;
 mod run;
-mod thumb;
-mod trail;
-mod transfer;
-mod turns;
-mod watch;
+mod state;
 
-pub use access::Bus;
-pub use blocks::{Find, OnBreakpoint};
-pub use checks::{Alignment, Protection, Traps, right};
-pub use core::{Cpu, Touched};
-pub use disassemble::disassemble;
-pub use engine::EngineError;
-pub use flow::{COMPARISON, Flow, Inputs, Register, S0};
-pub use run::Stop;
-pub use thumb::Ordering;
-pub use trail::Block;
-pub use watch::{Access, Watches};
+pub use control::Touched;
+pub use decode::branch::Branch;
+pub use decode::disassemble::{Disassembler, disassemble};
+pub use decode::flow::{COMPARISON, Flow, Inputs, Register, S0};
+pub use decode::instruction::{Instruction, Ordering};
+pub use handle::Cpu;
+pub use state::blocks::{BreakOn, OnBreakpoint};
+pub use state::bus::Bus;
+pub use state::checks::{Alignment, Protection, Traps, right};
+pub use state::engine::EngineError;
+pub use state::stop::Stop;
+pub use state::trail::Block;
+pub use state::watch::{Access, Watches};

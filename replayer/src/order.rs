@@ -6,7 +6,7 @@
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
-use thumbback_cpu::{Access, Find, OnBreakpoint, Ordering};
+use thumbback_cpu::{Access, BreakOn, OnBreakpoint, Ordering};
 use thumbback_formats::{Actor, Address, CoreNumber, EventKind, MAX_CORES, RegionKind, Span, Step};
 
 use crate::error::Result;
@@ -271,7 +271,7 @@ impl Run {
             replay.go_to(self, from)?;
             replay.cpu.set_watches(&self.watches(ram(), ram()), &Default::default());
             replay.cpu.set_breakpoints([], OnBreakpoint::Log);
-            replay.cpu.find(Find::Barriers);
+            replay.cpu.find(BreakOn::Barriers);
             let (mut order, mut core) = (Order::default(), self.core_at(from)?);
             for start in (from..to).step_by(WINDOW as usize) {
                 let end = to.min(start + WINDOW);

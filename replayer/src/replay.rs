@@ -157,7 +157,7 @@ impl Replay {
     /// Takes away all breakpoints and watches, and what they have logged.
     pub(crate) fn stop_looking(&mut self) {
         self.cpu.set_breakpoints([], OnBreakpoint::Log);
-        self.cpu.find(thumbback_cpu::Find::Nothing);
+        self.cpu.find(thumbback_cpu::BreakOn::Nothing);
         self.cpu.set_watches(&Watches::default(), &Watches::default());
         let _ = (self.cpu.take_hits(), self.cpu.take_accesses(), self.cpu.take_words());
     }

@@ -6,7 +6,7 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use thumbback_cpu::Find;
+use thumbback_cpu::BreakOn;
 use thumbback_formats::{Address, CoreNumber, Disturbance, EventKind, Step, exception};
 
 use super::Machine;
@@ -163,7 +163,7 @@ impl Machine {
                 step + SHORTEST_ROUND + dice.below((step + SHORTEST_ROUND).min(LONGEST_ROUND));
             dice.runs.clear();
             dice.words.retain(|_, word| word.sites.is_none());
-            self.cpu.find(Find::Sensitive);
+            self.cpu.find(BreakOn::Sensitive);
         }
         if step < dice.next_step {
             return Some(dice.next_step.min(dice.next_round));

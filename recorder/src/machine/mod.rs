@@ -133,7 +133,7 @@ impl Machine {
         cpu.set_watches(&Watches::default(), &Watches::default());
         cpu.take_accesses();
         cpu.forget_runs();
-        cpu.find(thumbback_cpu::Find::Nothing);
+        cpu.find(thumbback_cpu::BreakOn::Nothing);
         let mut machine = Self {
             cpu,
             world: World::new(&setup, clock, console)?,

@@ -1,6 +1,6 @@
 //! The last step that wrote a register, or some memory.
 
-use thumbback_cpu::{Access, Find, Flow, OnBreakpoint, Register, S0};
+use thumbback_cpu::{Access, BreakOn, Flow, OnBreakpoint, Register, S0};
 use thumbback_formats::{Address, CoreNumber, EventKind, Span, Step};
 
 use crate::cursor::Cursor;
@@ -115,7 +115,7 @@ impl Cursor {
         self.keep_checkpoint(start)?;
         let replay = self.replay_at(start)?;
         replay.cpu.set_breakpoints([], OnBreakpoint::Log);
-        replay.cpu.find(Find::Writers(register));
+        replay.cpu.find(BreakOn::Writers(register));
         let index =
             frame_registers().position(|own| own == Some(register)).map(|index| index as u32);
         let mut scan = || {

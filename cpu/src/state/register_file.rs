@@ -4,8 +4,8 @@ use arrayvec::ArrayVec;
 use thumbback_formats::{FpRegisters, Registers, control, exception, xpsr};
 use unicorn_engine::RegisterARM::*;
 
-use crate::checks::Mode;
-use crate::engine::Engine;
+use crate::state::checks::Mode;
+use crate::state::engine::Engine;
 
 const CPSR_THUMB: u32 = 1 << 5;
 

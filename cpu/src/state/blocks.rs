@@ -1,19 +1,18 @@
 //! Counting steps by blocks, and deciding which blocks may run whole.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use thumbback_formats::{Actor, Address, PAGE_SIZE, Span, Step, xpsr};
+use thumbback_formats::{Actor, Address, Span, Step, xpsr};
 
-use crate::access::Origin;
-use crate::checks::{Hand, right};
-use crate::core::Core;
-use crate::run::{Halt, Next};
-use crate::thumb::{self, Ordering};
+use crate::Register;
+use crate::state::memory::Memory;
+use crate::state::register_file::RegisterFile;
+use crate::state::watch::Origin;
 
 /// Enough for 64 KiB of code without a collision. Only the slots in use take room in the cache.
 const SLOTS: usize = 1 << 15;
 
 /// In [`Slot::steps`]: the block ends in an instruction that may unmask an interrupt.
-const UNMASKS: u64 = 1 << 63;
+pub(crate) const UNMASKS: u64 = 1 << 63;
 
 /// What a breakpoint does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,7 +26,7 @@ pub enum OnBreakpoint {
 
 /// Instructions that get a breakpoint when they are met.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Find {
+pub enum BreakOn {
     /// None.
     #[default]
     Nothing,
@@ -36,7 +35,7 @@ pub enum Find {
     /// Those that an interrupt may matter to: accesses beyond the stack, sleeps and changes of masks.
     Sensitive,
     /// Those that may write this register.
-    Writers(crate::Register),
+    Writers(Register),
 }
 
 /// A block that needs nothing but counting.
@@ -48,16 +47,16 @@ struct Slot {
 
 /// What a block holds. Positions count instructions.
 #[derive(Clone, Copy, Default)]
-struct Plan {
-    steps: u64,
-    first_by_hand: Option<u64>,
+pub(crate) struct Plan {
+    pub(crate) steps: u64,
+    pub(crate) first_by_hand: Option<u64>,
     /// Its first floating-point instruction, if that is conditional. Unicorn assumes that this
     /// instruction sets CONTROL.FPCA even where it is skipped.
-    conditional_fp: Option<u64>,
-    unmasks: bool,
+    pub(crate) conditional_fp: Option<u64>,
+    pub(crate) unmasks: bool,
     /// Whether it must be made again each time.
-    is_provisional: bool,
-    has_breakpoint: bool,
+    pub(crate) is_provisional: bool,
+    pub(crate) has_breakpoint: bool,
 }
 
 /// An instruction that has reached the window.
@@ -75,32 +74,32 @@ const SITES: usize = 64;
 
 pub(crate) struct Blocks {
     /// The steps that may still be started.
-    budget: u64,
+    pub(crate) budget: u64,
     /// The step at which `budget` runs out.
     end: Step,
     /// The last block that was entered.
-    current: u64,
+    pub(crate) current: u64,
     /// Clears [`UNMASKS`] unless the run must stop after such a block.
-    steps_mask: u64,
+    pub(crate) steps_mask: u64,
     slots: [Slot; SLOTS],
-    plans: FxHashMap<u64, Plan>,
+    pub(crate) plans: FxHashMap<u64, Plan>,
     sites: [Site; SITES],
     /// The instructions that the engine is believed to have translated on their own.
     singles: FxHashSet<Address>,
     pub(crate) executed: Vec<Span>,
     breakpoints: FxHashSet<Address>,
-    find: Find,
+    pub(crate) find: BreakOn,
     /// What `find` has met, and whether it is muted.
-    found: FxHashMap<Address, bool>,
+    pub(crate) found: FxHashMap<Address, bool>,
     /// The blocks that have a floating-point instruction.
-    fp_blocks: Vec<u64>,
-    on_breakpoint: OnBreakpoint,
+    pub(crate) fp_blocks: Vec<u64>,
+    pub(crate) on_breakpoint: OnBreakpoint,
     pub(crate) hits: Vec<(Step, Address)>,
     /// The step of the last hit, which must not stop the run twice.
     pub(crate) last_hit: Option<Step>,
 }
 
-fn key(span: Span) -> u64 {
+pub(crate) fn key(span: Span) -> u64 {
     u64::from(span.start) | u64::from(span.len) << 32
 }
 
@@ -121,7 +120,7 @@ impl Blocks {
             singles: FxHashSet::default(),
             executed: Vec::new(),
             breakpoints: FxHashSet::default(),
-            find: Find::Nothing,
+            find: BreakOn::Nothing,
             found: FxHashMap::default(),
             fp_blocks: Vec::new(),
             on_breakpoint: OnBreakpoint::Stop,
@@ -215,8 +214,8 @@ impl Blocks {
         }
     }
 
-    pub(crate) fn find(&mut self, find: Find) {
-        if std::mem::replace(&mut self.find, find) != Find::Nothing || find != Find::Nothing {
+    pub(crate) fn find(&mut self, find: BreakOn) {
+        if std::mem::replace(&mut self.find, find) != BreakOn::Nothing || find != BreakOn::Nothing {
             self.found.clear();
             self.forget();
         }
@@ -232,7 +231,7 @@ impl Blocks {
     }
 
     #[inline]
-    fn breaks_at(&self, pc: Address) -> bool {
+    pub(crate) fn breaks_at(&self, pc: Address) -> bool {
         self.breakpoints.contains(&pc) || self.has_found(pc)
     }
 
@@ -268,166 +267,46 @@ impl Blocks {
             self.last_hit = Some(step);
         }
     }
-}
 
-impl Core {
     /// The instruction at `pc` in the current block.
     #[inline]
-    pub(crate) fn origin_in_block(&self, pc: Address) -> Origin {
-        let block = self.blocks.current();
+    pub(crate) fn origin_in_block(&self, memory: &Memory, pc: Address) -> Origin {
+        let block = self.current();
         let rest = Span::new(pc, block.len.saturating_sub(pc.wrapping_sub(block.start)));
-        let step =
-            self.blocks.step_after() - thumb::instructions(&self.memory, rest).count() as u64;
+        let step = self.step_after() - memory.instructions(rest).count() as u64;
         Origin { step, pc, by: Actor::Cpu }
-    }
-
-    /// The instruction that a hook is called for.
-    #[inline]
-    pub(crate) fn site(&mut self) -> Site {
-        let (pc, block) = (self.registers.live_pc(), self.blocks.current);
-        let index = pc as usize / 2 % SITES;
-        if (self.blocks.sites[index].pc, self.blocks.sites[index].block) != (pc, block) {
-            let steps_left = (self.blocks.step_after() - self.origin_in_block(pc).step) as u32;
-            let is_conditional = self.registers.location()[1] & xpsr::IT != 0;
-            self.blocks.sites[index] = Site { block, pc, steps_left, is_conditional };
-        }
-        self.blocks.sites[index]
     }
 
     #[inline]
     pub(crate) fn origin_of(&self, site: Site) -> Origin {
-        Origin {
-            step: self.blocks.step_after() - u64::from(site.steps_left),
-            pc: site.pc,
-            by: Actor::Cpu,
-        }
+        Origin { step: self.step_after() - u64::from(site.steps_left), pc: site.pc, by: Actor::Cpu }
     }
 
     /// Ends the run at `deadline` at the latest. Gives `false` if the current block passes it.
     #[inline]
-    pub(crate) fn shorten_run(&mut self, deadline: Step) -> bool {
-        self.limit = self.limit.min(deadline);
-        let blocks = &mut self.blocks;
-        let Some(budget) = deadline.checked_sub(blocks.step_after()) else { return false };
-        if deadline < blocks.end {
-            (blocks.budget, blocks.end) = (budget, deadline);
+    pub(crate) fn shorten(&mut self, deadline: Step) -> bool {
+        let Some(budget) = deadline.checked_sub(self.step_after()) else { return false };
+        if deadline < self.end {
+            (self.budget, self.end) = (budget, deadline);
         }
         true
     }
 
-    /// Enters a block that [`Blocks::try_enter`] did not, or halts before it.
-    #[cold]
-    #[inline(never)]
-    pub(crate) fn enter_block(&mut self, span: Span) {
-        if self.halt.is_some() {
-            return;
+    /// The instruction that a hook is called for.
+    #[inline]
+    pub(crate) fn site(&mut self, memory: &Memory, registers: &RegisterFile) -> Site {
+        let (pc, block) = (registers.live_pc(), self.current);
+        let index = pc as usize / 2 % SITES;
+        if (self.sites[index].pc, self.sites[index].block) != (pc, block) {
+            let steps_left = (self.step_after() - self.origin_in_block(memory, pc).step) as u32;
+            let is_conditional = registers.location()[1] & xpsr::IT != 0;
+            self.sites[index] = Site { block, pc, steps_left, is_conditional };
         }
-        if self.single {
-            return self.check_single(span);
-        }
-        let plan = self.plan(span);
-        let step = self.blocks.step_after();
-        let mut allowed = self.blocks.budget.min(plan.first_by_hand.unwrap_or(u64::MAX));
-        if let Some(position) = plan.conditional_fp
-            && self.registers.live_control() & self.fp_context() != self.fp_context()
-        {
-            allowed = allowed.min(position + 1);
-        }
-        let instructions = || (step..).zip(thumb::instructions(&self.memory, span));
-        if plan.has_breakpoint && self.blocks.on_breakpoint == OnBreakpoint::Stop {
-            let hit = instructions().find(|&(at, (pc, _))| {
-                Some(at) > self.blocks.last_hit && self.blocks.breaks_at(pc)
-            });
-            allowed = allowed.min(hit.map_or(u64::MAX, |(at, _)| at - step));
-        }
-        // Translated blocks jump straight to each other, so the TLB cannot guard fetches.
-        let by_anyone = right::EXECUTE | right::EXECUTE << right::UNPRIVILEGED;
-        let is_open = self
-            .checks
-            .protection
-            .as_ref()
-            .is_none_or(|mpu| mpu.rights_to(span) & by_anyone == by_anyone);
-        if !is_open && !self.is_allowed(span, right::EXECUTE) {
-            let denied = instructions().find(|(_, (pc, code))| {
-                !self.is_allowed(Span::new(*pc, code.size()), right::EXECUTE)
-            });
-            allowed = allowed.min(denied.map_or(0, |(at, _)| at - step));
-        }
-        if allowed < plan.steps {
-            let by_hand = plan.first_by_hand == Some(allowed);
-            self.halt = Some(Halt::Before(Next::Singly { steps: allowed, then_by_hand: by_hand }));
-            return self.engine.stop();
-        }
-        if self.trail.is_on {
-            self.mark(step, span);
-        } else if plan.has_breakpoint {
-            for (at, (pc, _)) in instructions() {
-                self.blocks.visit(at, pc);
-            }
-        } else if plan.conditional_fp.is_none() && is_open {
-            let steps = plan.steps | if plan.unmasks { UNMASKS } else { 0 };
-            self.blocks.slots[slot_index(key(span))] = Slot { key: key(span), steps };
-        }
-        (self.blocks.budget, self.blocks.current) = (self.blocks.budget - plan.steps, key(span));
-        if plan.unmasks && self.blocks.steps_mask == u64::MAX {
-            self.shorten_run(step + plan.steps);
-        }
+        self.sites[index]
     }
 
-    fn check_single(&mut self, span: Span) {
-        if std::mem::take(&mut self.has_exit) {
-            // Unicorn drops the blocks before any exit that is still set when it returns.
-            self.engine.set_exit(None);
-        } else if span != self.blocks.current() {
-            // The engine had dropped the instruction, and has translated a whole block instead.
-            self.memory.stale_code.push(span.start / PAGE_SIZE * PAGE_SIZE);
-            self.blocks.allow(self.step, self.step);
-            self.halt = Some(Halt::Before(Next::Blocks));
-            self.engine.stop();
-        }
-    }
-
-    fn plan(&mut self, span: Span) -> Plan {
-        if let Some(&plan) = self.blocks.plans.get(&key(span)).filter(|plan| !plan.is_provisional) {
-            return plan;
-        }
-        let mut plan = Plan::default();
-        let mut conditional = thumb::it_length(thumb::it_state(self.registers.location()[1]));
-        let mut fp_seen = !self.model.has_fpu();
-        for (pc, instruction) in thumb::instructions(&self.memory, span) {
-            let hand = self.needs_hand(pc, instruction);
-            if hand != Hand::No && plan.first_by_hand.is_none() {
-                (plan.first_by_hand, plan.is_provisional) =
-                    (Some(plan.steps), hand == Hand::ForNow);
-            }
-            if instruction.uses_fpu() && !std::mem::replace(&mut fp_seen, true) && conditional > 0 {
-                plan.conditional_fp = Some(plan.steps);
-            }
-            conditional = conditional.saturating_sub(1).max(instruction.it_length());
-            plan.unmasks = instruction.may_unmask();
-            let is_found = match self.blocks.find {
-                Find::Nothing => false,
-                Find::Barriers => instruction.ordering() == Ordering::Barrier,
-                Find::Writers(register) => instruction.writes(register),
-                Find::Sensitive => instruction.is_sensitive(),
-            };
-            if is_found {
-                self.blocks.found.entry(pc).or_insert(false);
-            }
-            plan.has_breakpoint |= self.blocks.breaks_at(pc);
-            plan.steps += 1;
-        }
-        // Its breakpoint may be muted soon.
-        plan.is_provisional |= plan.has_breakpoint && self.blocks.find == Find::Sensitive;
-        if fp_seen && self.model.has_fpu() && !plan.is_provisional {
-            self.blocks.fp_blocks.push(key(span));
-        }
-        if self.memory.note_code(span) {
-            self.engine.flush_tlb();
-        }
-        if self.blocks.plans.insert(key(span), plan).is_none() {
-            self.blocks.executed.push(span);
-        }
-        plan
+    /// Lets the block at `span` take the quick path of the hook from now on.
+    pub(crate) fn remember(&mut self, span: Span, steps: u64) {
+        self.slots[slot_index(key(span))] = Slot { key: key(span), steps };
     }
 }

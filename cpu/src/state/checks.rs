@@ -2,11 +2,10 @@
 //! instructions that may raise one are found when their block is decoded, and run by hand.
 
 use rustc_hash::FxHashMap;
-use thumbback_formats::{Address, Registers, Span};
+use thumbback_formats::{Address, CoreModel, Registers, Span};
 
-use crate::core::{Core, Cpu};
-use crate::thumb::Instruction;
-use crate::transfer::Transfer;
+use crate::Instruction;
+use crate::decode::transfer::Transfer;
 
 /// An instruction that is run by hand takes as long as some 400 others.
 const FIRST_RUNS: u32 = 16;
@@ -83,14 +82,14 @@ pub(crate) struct Checks {
     pub(crate) traps: Traps,
     pub(crate) protection: Option<Protection>,
     /// How often each instruction has been checked for alignment.
-    runs: FxHashMap<Address, u32>,
+    pub(crate) runs: FxHashMap<Address, u32>,
 }
 
 /// Whether an instruction must be run by hand.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Hand {
-    No,
-    ForNow,
+pub(crate) enum ByHand {
+    Never,
+    FirstRuns,
     Always,
 }
 
@@ -108,21 +107,24 @@ impl Checks {
             *runs = runs.saturating_add(1);
         }
     }
-}
 
-impl Core {
-    pub(crate) fn needs_hand(&self, pc: Address, instruction: Instruction) -> Hand {
-        let Checks { traps, protection, runs } = &self.checks;
-        if instruction.needs_hand(self.model)
+    pub(crate) fn needs_hand(
+        &self,
+        model: CoreModel,
+        pc: Address,
+        instruction: Instruction,
+    ) -> ByHand {
+        let Checks { traps, protection, runs } = self;
+        if instruction.needs_hand(model)
             || traps.division && instruction.is_division()
             || traps.floating_point && instruction.uses_fpu()
             || protection.is_some() && instruction.is_unprivileged_access()
         {
-            return Hand::Always;
+            return ByHand::Always;
         }
         // Unicorn checks an M0 itself, and SP and PC are always aligned.
         let is_checked =
-            !self.model.is_baseline() && (traps.unaligned || traps.alignment != Alignment::Never);
+            !model.is_baseline() && (traps.unaligned || traps.alignment != Alignment::Never);
         let transfer =
             is_checked.then(|| Transfer::decode(instruction, &Registers::default())).flatten();
         match transfer
@@ -131,48 +133,17 @@ impl Core {
             Some(transfer)
                 if transfer.base == 13 && (transfer.needs_alignment || instruction.size() == 2) =>
             {
-                Hand::No
+                ByHand::Never
             }
-            Some(_) if traps.unaligned => Hand::Always,
+            Some(_) if traps.unaligned => ByHand::Always,
             Some(transfer) if transfer.needs_alignment => match traps.alignment {
                 Alignment::AtFirst if runs.get(&pc).is_some_and(|&runs| runs >= FIRST_RUNS) => {
-                    Hand::No
+                    ByHand::Never
                 }
-                Alignment::AtFirst => Hand::ForNow,
-                _ => Hand::Always,
+                Alignment::AtFirst => ByHand::FirstRuns,
+                _ => ByHand::Always,
             },
-            _ => Hand::No,
+            _ => ByHand::Never,
         }
-    }
-
-    /// Whether the MPU lets the core do that, as it runs now.
-    #[inline]
-    pub(crate) fn is_allowed(&self, span: Span, right: u8) -> bool {
-        self.checks.protection.is_none()
-            || self.checks.allows(span, right, || self.registers.mode())
-    }
-}
-
-impl Cpu {
-    /// Makes the next runs of each instruction count as its first.
-    pub fn forget_runs(&mut self) {
-        self.core_mut().checks.runs.clear();
-        self.core_mut().blocks.forget();
-    }
-
-    /// Chooses what faults from now on.
-    pub fn set_checks(&mut self, traps: Traps, protection: Option<Protection>) {
-        let core = self.core_mut();
-        if core.checks.protection != protection {
-            core.engine.flush_tlb();
-        } else if core.checks.traps == traps {
-            return;
-        } else if core.checks.traps == (Traps { floating_point: !traps.floating_point, ..traps }) {
-            // Cores often differ in this alone, and then it changes at every turn.
-            core.checks.traps = traps;
-            return core.blocks.forget_fp();
-        }
-        (core.checks.traps, core.checks.protection) = (traps, protection);
-        core.blocks.forget();
     }
 }

@@ -2,82 +2,15 @@
 
 use std::ops::Range;
 
-use arrayvec::ArrayVec;
-use thumbback_formats::{Actor, Address, FaultCause, SYSTEM_REGION, Span, Step};
+use thumbback_formats::{Actor, Address, FaultCause, SYSTEM_REGION, Span};
 
-use crate::Access;
-use crate::blocks::Site;
-use crate::checks::{Mode, right};
+use crate::Bus;
 use crate::core::Core;
-use crate::hidden::configures_core;
-use crate::memory::flag;
-
-/// Everything in the address space that is not memory. Accesses are aligned, and of 1, 2 or 4
-/// bytes. Each happens exactly once.
-pub trait Bus {
-    /// Reads a device, or writes `stored` to it. Gives the value, or `None` for a bus error.
-    /// `privileged` is exact only in the system region, from 0xE0000000.
-    fn access(
-        &mut self,
-        step: Step,
-        span: Span,
-        stored: Option<u32>,
-        privileged: bool,
-    ) -> Option<u32>;
-
-    /// Gives a value after all, if a bus error at a priority below zero is to be ignored.
-    fn ignore_error(&mut self, _step: Step, _span: Span, _stored: Option<u32>) -> Option<u32> {
-        None
-    }
-
-    /// Hands a store to the flash controller, which alone can change the flash.
-    fn store_to_flash(&mut self, _step: Step, _span: Span, _value: u32) {}
-
-    /// The step at which the run must stop, given the accesses so far.
-    fn deadline(&self) -> Step {
-        Step::MAX
-    }
-
-    /// What the firmware last saw in `span`, for the log of a watched write.
-    fn last_seen(&self, _span: Span) -> Option<u32> {
-        None
-    }
-}
-
-/// The device accesses of the latest instruction, with their outcomes. If it is abandoned and run
-/// again by hand, they answer in place of the bus.
-#[derive(Default)]
-pub(crate) struct DeviceAccesses {
-    step: Step,
-    done: ArrayVec<(Address, Option<u32>), 32>,
-    /// For each of them, what the firmware had last seen there.
-    seen: ArrayVec<Option<u32>, 32>,
-}
-
-impl DeviceAccesses {
-    pub(crate) fn of(&self, step: Step) -> &[(Address, Option<u32>)] {
-        if self.step == step { &self.done } else { &[] }
-    }
-
-    pub(crate) fn clear(&mut self) {
-        self.done.clear();
-        self.seen.clear();
-    }
-}
-
-/// The instruction, exception or call that makes an access.
-#[derive(Clone, Copy)]
-pub(crate) struct Origin {
-    pub(crate) step: Step,
-    pub(crate) pc: Address,
-    pub(crate) by: Actor,
-}
-
-impl Origin {
-    fn access(self, span: Span, write: bool, old: Option<u32>, value: u32) -> Access {
-        Access { step: self.step, pc: self.pc, span, write, old, value, by: self.by }
-    }
-}
+use crate::execute::hidden::configures_core;
+use crate::state::blocks::Site;
+use crate::state::checks::{Mode, right};
+use crate::state::memory::flag;
+use crate::state::watch::Origin;
 
 fn truncate(value: u32, len: u32) -> u32 {
     value & u32::MAX >> (32 - 8 * len)
@@ -103,7 +36,7 @@ impl Core {
         let value = stored.map_or(old, |value| truncate(value, range.len() as u32));
         let flags = self.memory.touch(range.clone(), how);
         if write && flags & flag::RESERVED != 0 {
-            self.break_reservations(&range);
+            self.turns.break_reservations(&self.memory, &range);
         }
         if flags & traced != 0 {
             let span = Span::new(self.memory.home(range.start), range.len() as u32);
@@ -140,7 +73,7 @@ impl Core {
         span: Span,
         stored: Option<u64>,
     ) -> bool {
-        let site = self.site();
+        let site = self.blocks.site(&self.memory, &self.registers);
         let aligned = span.start & (span.len - 1) == 0;
         let goes_on = match self.memory.range(span) {
             _ if !self
@@ -162,7 +95,7 @@ impl Core {
             None if aligned && span.len <= 4 && self.memory.bit_band(span.start).is_none() => {
                 let privileged =
                     span.start < SYSTEM_REGION.start || self.registers.mode().privileged;
-                let origin = self.origin_of(site);
+                let origin = self.blocks.origin_of(site);
                 let value =
                     self.access_device(bus, span, stored.map(|v| v as u32), privileged, origin);
                 self.loaded = value.unwrap_or(0);
@@ -192,7 +125,9 @@ impl Core {
         }
         for start in range.clone().step_by(4) {
             let word = stored.map(|value| (value >> (8 * (start - range.start))) as u32);
-            self.access_memory(start..range.end.min(start + 4), word, |core| core.origin_of(site));
+            self.access_memory(start..range.end.min(start + 4), word, |core| {
+                core.blocks.origin_of(site)
+            });
         }
         true
     }

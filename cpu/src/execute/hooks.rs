@@ -3,15 +3,16 @@
 
 use std::ffi::{c_int, c_uint, c_void};
 
-use thumbback_formats::{Address, FaultCause, PAGE_SIZE, Span, xpsr};
+use thumbback_formats::{Address, PAGE_SIZE, Span, xpsr};
 use unicorn_engine::{HookType, MemType, Prot, TlbEntry, uc_engine};
 
-use crate::checks::{Mode, right};
+use crate::EngineError;
 use crate::core::Core;
-use crate::engine::{EngineError, WINDOW};
-use crate::memory::flag;
-use crate::run::{Halt, Next};
-use crate::watch::WIDEST_ACCESS;
+use crate::state::checks::{Mode, right};
+use crate::state::engine::WINDOW;
+use crate::state::memory::flag;
+use crate::state::stop::{Halt, Resume};
+use crate::state::watch::WIDEST_ACCESS;
 
 /// # Safety
 /// `core` must stay valid until its engine is closed, and not be borrowed while that runs.
@@ -47,18 +48,6 @@ fn on_unusual_block(core: &mut Core, span: Span) {
 extern "C" fn on_interrupt(_: *mut uc_engine, number: u32, core: &mut Core) {
     core.halt.get_or_insert(Halt::Interrupt(number));
     core.engine.stop();
-}
-
-/// Why `address` cannot be fetched, if it cannot.
-pub(crate) fn fetch_fault(core: &Core, address: Address) -> Option<FaultCause> {
-    // An MPU has its own rights for these.
-    let has_default_map = core.checks.traps.execute_never && core.checks.protection.is_none();
-    match address {
-        0x4000_0000..0x6000_0000 | 0xA000_0000.. if has_default_map || address >= 0xE000_0000 => {
-            Some(FaultCause::ExecuteNever(address))
-        }
-        _ => core.memory.offset(address).is_none().then_some(FaultCause::Fetch(address)),
-    }
 }
 
 /// Unicorn counts an entry out twice if it is refilled while it lies in the victim cache. Once the
@@ -99,13 +88,13 @@ fn fill(core: &mut Core, page: Address, kind: MemType) -> Option<TlbEntry> {
     }
     let offset = core.memory.offset(page);
     let (paddr, perms) = match (kind, offset) {
-        (MemType::FETCH, _) => match (fetch_fault(core, page), offset) {
+        (MemType::FETCH, _) => match (core.fetch_fault(page), offset) {
             (None, Some(offset)) => {
                 core.memory.touch(offset..offset + 1, flag::READ);
                 (offset as u64, Prot::EXEC | core.direct_rights(page, offset) & Prot::READ)
             }
             _ => {
-                core.halt = Some(Halt::Before(Next::FetchFault(page)));
+                core.halt = Some(Halt::Before(Resume::FetchFault(page)));
                 return None;
             }
         },
@@ -113,7 +102,7 @@ fn fill(core: &mut Core, page: Address, kind: MemType) -> Option<TlbEntry> {
             let how = flag::READ | if kind == MemType::WRITE { flag::WRITTEN } else { 0 };
             let flags = core.memory.touch(offset..offset + 1, how);
             let rights = core.direct_rights(page, offset);
-            let runs = flags & flag::CODE != 0 && fetch_fault(core, page).is_none();
+            let runs = flags & flag::CODE != 0 && core.fetch_fault(page).is_none();
             match rights {
                 _ if rights == Prot::NONE || kind == MemType::WRITE && rights == Prot::READ => {
                     (WINDOW + u64::from(page), Prot::READ | Prot::WRITE)
@@ -204,7 +193,10 @@ impl Core {
     /// Gives up the current instruction at its access near `address`.
     fn abandon(&mut self, address: Address) {
         let pc = self.registers.location()[0];
-        self.halt = Some(Halt::Abandoned { origin: self.origin_in_block(pc), address });
+        self.halt = Some(Halt::Abandoned {
+            origin: self.blocks.origin_in_block(&self.memory, pc),
+            address,
+        });
         self.blocks.enter_parked(0, Span::new(0, 0));
     }
 }

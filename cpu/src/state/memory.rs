@@ -7,6 +7,8 @@ use thumbback_formats::{
     Address, AddressSet, MemoryImage, MemoryMap, PAGE_SIZE, Page, RegionKind, Span,
 };
 
+use crate::Instruction;
+
 const PAGE: usize = PAGE_SIZE as usize;
 
 /// Flags of a page.
@@ -266,5 +268,23 @@ impl Memory {
             }
         }
         self.image = image.clone();
+    }
+
+    /// The instruction at `address`, if all of it lies in memory.
+    #[inline]
+    pub(crate) fn instruction(&self, address: Address) -> Option<Instruction> {
+        Instruction::read(|index| self.halfword(address.wrapping_add(2 * index)))
+    }
+
+    /// The instructions in `span`, with their addresses.
+    #[inline]
+    pub(crate) fn instructions(&self, span: Span) -> impl Iterator<Item = (Address, Instruction)> {
+        let mut offset = 0;
+        std::iter::from_fn(move || {
+            let address = (offset < span.len).then(|| span.start.wrapping_add(offset))?;
+            let instruction = self.instruction(address)?;
+            offset += instruction.size();
+            Some((address, instruction))
+        })
     }
 }

@@ -5,9 +5,10 @@ use thumbback_formats::{
 };
 
 use crate::core::Core;
-use crate::thumb::{self, Hint, Instruction};
-use crate::transfer::{self, Operand, Transfer};
-use crate::{Alignment, Bus, Stop};
+use crate::decode::instruction::Hint;
+use crate::decode::{it_block, transfer};
+use crate::execute::by_hand::transfer::{Operand, Transfer};
+use crate::{Alignment, Bus, Instruction, Stop};
 
 /// In a handler, a load of such a value into the PC is an exception return.
 const LOWEST_RETURN: u32 = 0xFF00_0000;
@@ -16,12 +17,12 @@ impl Core {
     /// Runs the next instruction, which is a load, a store, or one that `needs_hand`.
     pub(crate) fn run_by_hand(&mut self, bus: &mut dyn Bus) -> Option<Stop> {
         let [pc, status] = self.registers.location();
-        let Some(instruction) = Instruction::at(&self.memory, pc) else {
+        let Some(instruction) = self.memory.instruction(pc) else {
             return Some(Stop::Fault(FaultCause::Fetch(pc)));
         };
         let mut jump = None;
         let mut stop = None;
-        if !thumb::condition_holds(status) {
+        if !it_block::condition_holds(status) {
             // It takes its step all the same.
         } else if let Some(hint) = instruction.hint(self.model.is_baseline()) {
             stop = match hint {
@@ -94,7 +95,7 @@ impl Core {
         let registers = self.registers.get_mut();
         self.last_instruction = Some(registers.pc);
         registers.pc = registers.pc.wrapping_add(size);
-        registers.xpsr = thumb::advance_it(registers.xpsr);
+        registers.xpsr = it_block::advance_it(registers.xpsr);
         self.step += 1;
     }
 
@@ -177,7 +178,7 @@ impl Core {
     /// `abandoned`, is the one that was abandoned, this puts the base back.
     pub(crate) fn repair_base(&mut self, abandoned: Address) {
         let registers = *self.registers.get();
-        let Some(instruction) = Instruction::at(&self.memory, registers.pc) else { return };
+        let Some(instruction) = self.memory.instruction(registers.pc) else { return };
         let is_ldrd = instruction.first & 0xFF70 == 0xE950;
         let Some(transfer) = Transfer::decode(instruction, &registers).filter(|_| is_ldrd) else {
             return;

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use thumbback_formats::{Actor, Address, AddressSet, PAGE_SIZE, PageWords, Span, Step};
 
-use crate::memory::{Memory, flag};
+use crate::state::memory::{Memory, flag};
 
 /// An access of at most four bytes. Wider ones are logged word by word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -115,5 +115,19 @@ impl Tracer {
                 memory.put(range.start, &old.to_le_bytes()[..range.len()]);
             }
         }
+    }
+}
+
+/// The instruction, exception or call that makes an access.
+#[derive(Clone, Copy)]
+pub(crate) struct Origin {
+    pub(crate) step: Step,
+    pub(crate) pc: Address,
+    pub(crate) by: Actor,
+}
+
+impl Origin {
+    pub(crate) fn access(self, span: Span, write: bool, old: Option<u32>, value: u32) -> Access {
+        Access { step: self.step, pc: self.pc, span, write, old, value, by: self.by }
     }
 }

@@ -3,8 +3,9 @@
 
 use thumbback_formats::{Address, Span, configuration};
 
+use crate::EngineError;
 use crate::core::Core;
-use crate::engine::{EngineError, Hidden};
+use crate::state::engine::HiddenState;
 
 const MSPLIM: u16 = 0x0A;
 const CCR: Address = 0xE000_ED14;
@@ -24,7 +25,7 @@ impl Core {
         {
             stack_limits = [0; 2];
         }
-        let wanted = Hidden {
+        let wanted = HiddenState {
             stack_limits,
             is_fp_manual: bits & configuration::MANUAL_FP != 0,
             default_fpscr: bits & configuration::DEFAULT_FPSCR,

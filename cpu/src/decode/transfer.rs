@@ -3,7 +3,8 @@
 use arrayvec::ArrayVec;
 use thumbback_formats::{Address, Registers};
 
-use crate::thumb::Instruction;
+use crate::Instruction;
+use crate::decode::instruction::Ordering;
 
 /// A register that a transfer loads or stores.
 #[derive(Clone, Copy, PartialEq)]
@@ -198,5 +199,29 @@ impl Transfer {
         let moved = self.address.wrapping_add(if add { offset } else { offset.wrapping_neg() });
         let address = if before { moved } else { self.address };
         Self { address, write_back: write_back.then_some(moved), ..self }
+    }
+}
+
+impl Instruction {
+    fn base(self) -> Option<usize> {
+        Transfer::decode(self, &Registers::default()).map(|transfer| transfer.base)
+    }
+
+    pub(crate) fn ordering(self) -> Ordering {
+        match self {
+            Self { first: 0xF3BF, second: 0x8F40..0x8F60 } => Ordering::Barrier,
+            _ if self.is_exclusive_access() => Ordering::Exclusive,
+            _ if self.is_ordered_access() => Ordering::Ordered,
+            _ if self.base() == Some(13) => Ordering::Stack,
+            _ => Ordering::Plain,
+        }
+    }
+
+    /// Whether it may matter that an interrupt comes just before it: it accesses more than the
+    /// stack and literals, sleeps, or changes the masks.
+    pub(crate) fn is_sensitive(self) -> bool {
+        self.base().is_some_and(|base| base != 13 && base != 15)
+            || self.hint(false).is_some()
+            || self.may_unmask()
     }
 }

@@ -7,7 +7,8 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use thumbback_formats::*;
 
 use super::*;
-use crate::Cpu;
+use crate::execute::by_hand::transfer::{Operand, Transfer};
+use crate::{Bus, Cpu, Instruction, Stop};
 
 const CODE: Address = 0x4000;
 const RAM: Span = Span::new(0, 0x1_0000);

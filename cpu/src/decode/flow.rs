@@ -2,11 +2,10 @@
 //! Architecture Reference Manual.
 
 use arrayvec::ArrayVec;
-use thumbback_formats::{Address, Registers, Span};
+use thumbback_formats::{Registers, Span};
 
-use crate::core::Cpu;
-use crate::thumb::{self, Instruction};
-use crate::transfer::{Operand, Transfer};
+use crate::Instruction;
+use crate::decode::transfer::{Operand, Transfer};
 
 /// A register: R0 to R15, then S0 to S31, then [`COMPARISON`].
 pub type Register = u8;
@@ -16,8 +15,8 @@ pub const S0: Register = 16;
 /// Stands for the outcome of a CMP, CMN, TST, TEQ, CBZ or CBNZ.
 pub const COMPARISON: Register = 48;
 
-const LR: Register = 14;
-const PC: Register = 15;
+pub(crate) const LR: Register = 14;
+pub(crate) const PC: Register = 15;
 
 /// The registers that a value is made from.
 pub type Inputs = ArrayVec<Register, 4>;
@@ -115,7 +114,7 @@ fn register_of(operand: Operand) -> Register {
 }
 
 impl Transfer {
-    fn address_inputs(&self) -> Inputs {
+    pub(crate) fn address_inputs(&self) -> Inputs {
         [Some(self.base), self.index]
             .into_iter()
             .flatten()
@@ -124,14 +123,14 @@ impl Transfer {
             .collect()
     }
 
-    fn accesses(&self) -> impl Iterator<Item = (Register, Span)> {
+    pub(crate) fn accesses(&self) -> impl Iterator<Item = (Register, Span)> {
         let span = |index: u32| Span::new(self.address.wrapping_add(index * self.size), self.size);
         (0..).zip(&self.operands).map(move |(index, &operand)| (register_of(operand), span(index)))
     }
 }
 
 impl Instruction {
-    fn flow(self, register: Register, registers: &Registers) -> Flow {
+    pub(crate) fn flow(self, register: Register, registers: &Registers) -> Flow {
         let Some(transfer) = Transfer::decode(self, registers) else {
             return match computation(self) {
                 _ if register == LR && self.is_call() => Flow::Computed(Inputs::new()),
@@ -155,44 +154,5 @@ impl Instruction {
     /// Whether it writes `register` if its condition holds. A direct branch does not write the PC.
     pub(crate) fn writes(self, register: Register) -> bool {
         self.flow(register, &Registers::default()) != Flow::Unchanged
-    }
-}
-
-impl Cpu {
-    fn next_instruction(&mut self) -> Option<(Instruction, Registers)> {
-        let registers = *self.registers();
-        Some((Instruction::at(&self.core().memory, registers.pc)?, registers))
-    }
-
-    fn next_transfer(&mut self) -> Option<Transfer> {
-        self.next_instruction()
-            .and_then(|(instruction, registers)| Transfer::decode(instruction, &registers))
-    }
-
-    /// Where the next instruction takes the new value of `register` from.
-    pub fn flow(&mut self, register: Register) -> Flow {
-        match self.next_instruction() {
-            Some((code, registers)) if thumb::condition_holds(registers.xpsr) => {
-                code.flow(register, &registers)
-            }
-            _ => Flow::Unchanged,
-        }
-    }
-
-    /// The address that the next instruction loads from or stores to, and the registers that it is made from.
-    pub fn next_address(&mut self) -> Option<(Address, Inputs)> {
-        self.next_transfer().map(|transfer| (transfer.address, transfer.address_inputs()))
-    }
-
-    /// Each register that the next instruction loads or stores, and where.
-    pub fn next_moves(&mut self) -> Vec<(Register, Span)> {
-        self.next_transfer().map(|transfer| transfer.accesses().collect()).unwrap_or_default()
-    }
-
-    /// The divisor of the next instruction, if that is a division.
-    pub fn next_divisor(&mut self) -> Option<Register> {
-        self.next_instruction()
-            .filter(|(code, _)| code.is_division())
-            .map(|(code, _)| (code.second & 15) as Register)
     }
 }

@@ -33,7 +33,7 @@ pub(crate) enum Exit {
 
 /// State without a register number. The default is that after a reset.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) struct Hidden {
+pub(crate) struct HiddenState {
     /// MSPLIM and PSPLIM.
     pub(crate) stack_limits: [u32; 2],
     /// Whether FPCCR.ASPEN is clear.
@@ -160,7 +160,7 @@ impl Engine {
     #[cold]
     pub(crate) fn set_hidden(
         self,
-        hidden: Hidden,
+        hidden: HiddenState,
         position: &mut Option<usize>,
     ) -> Result<(), EngineError> {
         const ASPEN: u32 = 1 << 31;

@@ -1,0 +1,156 @@
+//! A Thumb instruction, and the classes that its encoding puts it in.
+
+use thumbback_formats::CoreModel;
+
+use crate::decode::it_block;
+
+/// An instruction's halfwords. `second` is zero in a 16-bit instruction.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Instruction {
+    pub(crate) first: u16,
+    pub(crate) second: u16,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Hint {
+    Yield,
+    WaitForEvent,
+    WaitForInterrupt,
+    SendEvent,
+}
+
+/// What an instruction says about the order of accesses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ordering {
+    /// Nothing.
+    Plain,
+    /// Nothing, and it addresses the stack.
+    Stack,
+    /// It is an acquire or a release.
+    Ordered,
+    /// It is an exclusive access.
+    Exclusive,
+    /// It is a DMB or a DSB.
+    Barrier,
+}
+
+#[inline]
+fn is_wide(first: u16) -> bool {
+    first >= 0xE800
+}
+
+impl Instruction {
+    /// The instruction whose halfwords `halfword` gives by index, unless one is missing.
+    #[inline]
+    pub fn read(halfword: impl Fn(u32) -> Option<u16>) -> Option<Self> {
+        let first = halfword(0)?;
+        Some(Self { first, second: if is_wide(first) { halfword(1)? } else { 0 } })
+    }
+
+    /// The instruction that `bytes` start with, if it is whole.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        Self::read(|index| bytes.as_chunks().0.get(index as usize).copied().map(u16::from_le_bytes))
+    }
+
+    /// The instruction whose bytes are the little-endian `code`.
+    pub fn from_code(code: u32) -> Self {
+        let first = code as u16;
+        Self { first, second: if is_wide(first) { (code >> 16) as u16 } else { 0 } }
+    }
+
+    /// The instruction's bytes, as a little-endian number.
+    pub fn code(self) -> u32 {
+        u32::from(self.first) | u32::from(self.second) << 16
+    }
+
+    /// The instruction's size in bytes: 2 or 4.
+    #[inline]
+    pub fn size(self) -> u32 {
+        if is_wide(self.first) { 4 } else { 2 }
+    }
+
+    pub(crate) fn hint(self, baseline: bool) -> Option<Hint> {
+        let number = match (self.first, self.second) {
+            (0xBF10 | 0xBF20 | 0xBF30 | 0xBF40, _) => self.first >> 4 & 7,
+            (0xF3AF, 0x8001..=0x8004) if !baseline => self.second & 7,
+            _ => return None,
+        };
+        let hints = [Hint::Yield, Hint::WaitForEvent, Hint::WaitForInterrupt, Hint::SendEvent];
+        Some(hints[usize::from(number) - 1])
+    }
+
+    pub(crate) fn is_clrex(self) -> bool {
+        (self.first, self.second) == (0xF3BF, 0x8F2F)
+    }
+
+    /// A NEON load or store, or a store relative to the PC.
+    pub(crate) fn is_undefined_access(self) -> bool {
+        self.first & 0xFF10 == 0xF900 || self.first & 0xFF1F == 0xF80F
+    }
+
+    /// LDREX, STREX, LDAEX or STLEX, of any size.
+    pub(crate) fn is_exclusive_access(self) -> bool {
+        let is_test_target = self.first & 0xFFF0 == 0xE840 && self.second >> 12 == 15;
+        self.first & 0xFFE0 == 0xE840 && !is_test_target
+            || self.first & 0xFFE0 == 0xE8C0 && self.second & 0x40 != 0
+    }
+
+    /// Whether Unicorn must not run it: its exclusive monitor cannot be saved, it ignores SEV,
+    /// it reports the other hints as halts or errors, and it runs some undefined accesses.
+    pub(crate) fn needs_hand(self, model: CoreModel) -> bool {
+        let baseline = model.is_baseline();
+        self.hint(baseline).is_some()
+            || self.is_undefined_access()
+            || !baseline && (self.is_clrex() || self.is_exclusive_access())
+            || model.is_v8() && (self.moves_hidden_register() || self.changes_security())
+    }
+
+    /// An MRS or MSR of a stack limit, or of a register of the non-secure state.
+    pub(crate) fn moves_hidden_register(self) -> bool {
+        let is_move = (self.first & 0xFFF0 == 0xF380 || self.first == 0xF3EF)
+            && self.second & 0xF000 == 0x8000;
+        is_move && matches!(self.second & 0xFF, 0x0A | 0x0B | 0x80..)
+    }
+
+    /// BXNS, BLXNS, VLLDM or VLSTM, which are undefined here.
+    pub(crate) fn changes_security(self) -> bool {
+        self.first & 0xFF07 == 0x4704 || self.first & 0xFFE0 == 0xEC20 && self.uses_fpu()
+    }
+
+    /// An acquire or release access of Armv8-M.
+    pub(crate) fn is_ordered_access(self) -> bool {
+        self.first & 0xFFE0 == 0xE8C0 && self.second & 0x80 != 0
+    }
+
+    /// SDIV or UDIV.
+    pub(crate) fn is_division(self) -> bool {
+        self.first & 0xFFD0 == 0xFB90 && self.second & 0xF0F0 == 0xF0F0
+    }
+
+    /// LDRT, STRT and their like.
+    pub(crate) fn is_unprivileged_access(self) -> bool {
+        self.first & 0xFE80 == 0xF800 && self.first & 15 != 15 && self.second & 0x0F00 == 0x0E00
+    }
+
+    /// CPS or MSR.
+    pub(crate) fn may_unmask(self) -> bool {
+        self.first & 0xFFE0 == 0xB660
+            || self.first & 0xFFF0 == 0xF380 && self.second & 0xD000 == 0x8000
+    }
+
+    /// SVC, BKPT, CPS, MSR, ISB, YIELD, WFE or WFI, after which a pending exception may be taken.
+    pub fn is_exception_boundary(self) -> bool {
+        matches!(self.first, 0xDF00..=0xDFFF | 0xBE00..=0xBEFF | 0xBF10 | 0xBF20 | 0xBF30)
+            || self.may_unmask()
+            || (self.first, self.second) == (0xF3BF, 0x8F6F)
+    }
+
+    pub(crate) fn uses_fpu(self) -> bool {
+        self.first & 0xEC00 == 0xEC00 && self.second & 0x0E00 == 0x0A00
+    }
+
+    /// The number of instructions that it makes conditional.
+    pub fn it_length(self) -> u32 {
+        if self.first >> 8 == 0xBF { it_block::it_length(self.first as u8) } else { 0 }
+    }
+}

@@ -1,0 +1,8 @@
+//! The project's Thumb decoder. It needs no emulator.
+
+pub(crate) mod branch;
+pub(crate) mod disassemble;
+pub(crate) mod flow;
+pub(crate) mod instruction;
+pub(crate) mod it_block;
+pub(crate) mod transfer;

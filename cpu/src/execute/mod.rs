@@ -1,0 +1,10 @@
+//! What happens inside a run: Unicorn's hooks, and the instructions that are run by hand.
+
+pub(crate) mod access;
+pub(crate) mod block_entry;
+pub(crate) mod by_hand;
+pub(crate) mod hidden;
+pub(crate) mod hooks;
+pub(crate) mod poll_detection;
+pub(crate) mod polling;
+pub(crate) mod settle;
