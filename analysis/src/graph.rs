@@ -68,8 +68,8 @@ impl Graph {
                 let known =
                     ran.get(&address).copied().filter(|(own, _)| own.size > 0).or_else(unrun);
                 let Some((instruction, runs)) = known else { break };
-                let is_conditional = conditional > 0 || instruction.has_condition();
-                conditional = instruction.it_length().max(conditional.max(1) - 1);
+                let is_conditional = conditional > 0 || instruction.thumb().is_conditional_branch();
+                conditional = instruction.thumb().it_length().max(conditional.max(1) - 1);
                 let node = Node { instruction, is_conditional, runs };
                 waiting.extend(node.jumps(program));
                 if let Branch::Call(target) = instruction.branch {

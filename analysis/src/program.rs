@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use thumbback_formats::{Address, AddressSet, MemoryImage, Span};
 use thumbback_symbols::Symbols;
 
-use crate::instruction::{Branch, Decoder, Instruction};
+use crate::instruction::{Branch, Instruction};
 
 /// The functions that leave through frames other than their own.
 const UNWINDERS: [&str; 5] =
@@ -23,7 +23,6 @@ const MAX_VECTORS: u32 = 512;
 
 pub(crate) struct Program<'a> {
     pub(crate) symbols: &'a Symbols,
-    decoder: Decoder,
     image: MemoryImage,
     sections: AddressSet,
     data: AddressSet,
@@ -58,7 +57,6 @@ impl<'a> Program<'a> {
         Ok(Self {
             entries: symbols.function_entries().filter(is_code).collect(),
             case_helpers: helpers.collect(),
-            decoder: Decoder::new()?,
             symbols,
             image,
             sections,
@@ -76,7 +74,7 @@ impl<'a> Program<'a> {
     pub(crate) fn instruction(&self, address: Address) -> Option<Instruction> {
         let span = Span::new(address, 1);
         (self.sections.overlaps(span) && !self.data.overlaps(span)).then_some(())?;
-        self.decoder.decode(address, &self.number(address, 4).to_le_bytes())
+        Instruction::decode(address, &self.number(address, 4).to_le_bytes())
     }
 
     pub(crate) fn function_at(&self, pc: Address) -> Option<Address> {

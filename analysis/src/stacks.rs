@@ -155,7 +155,7 @@ impl Stack {
     }
 
     fn may_return(&self, jump: &Instruction, to: Address, program: &Program) -> bool {
-        let is_bx = jump.size == 2 && jump.code & 0xFF80 == 0x4700;
+        let is_bx = jump.thumb().is_bx();
         let is_elsewhere = || program.function_at(to) != program.function_at(jump.address);
         self.returning_to(to, self.base()).is_some() || is_bx && is_elsewhere()
     }

@@ -5,6 +5,7 @@ mod fold;
 use std::fmt;
 
 use anyhow::Result;
+use fold::{Forest, Kind, Open, Repeat};
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 use thumbback_formats::{Address, Step};
@@ -13,7 +14,6 @@ use crate::program::Program;
 use crate::stacks::{self, Observer};
 use crate::trace::{Moment, grown};
 use crate::{Trace, ratio};
-use fold::{Forest, Kind, Open, Repeat};
 
 /// The most children of a call, and lines of a strand, that the outline has.
 const SHOWN_CHILDREN: usize = 16;

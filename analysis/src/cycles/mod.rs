@@ -7,20 +7,20 @@ mod split;
 
 use std::fmt;
 
+pub(crate) use anomalies::Anomaly;
 use anyhow::{Result, ensure};
 use serde::Serialize;
+use split::{Distinct, Splitter};
 use thumbback_formats::Step;
 
 use crate::{Trace, ratio};
-pub(crate) use anomalies::Anomaly;
-use split::{Distinct, Splitter};
 
 /// The cycles of each strand that the text shows, and the anomalies.
 const SHOWN: usize = 10;
 const STRIP_WIDTH: u64 = 32;
 
 /// How the grammar is built.
-#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Algorithm {
     /// ReSequitur on each cycle, and then on the sequence of cycles.
     #[default]

@@ -13,7 +13,7 @@ use crate::profile::Profile;
 use crate::{Trace, stacks};
 
 /// What is exported.
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy)]
 pub enum Format {
     /// The address of each instruction.
     Pcs,

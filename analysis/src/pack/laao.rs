@@ -10,7 +10,7 @@ pub const MAX_ENTRIES: usize = 128;
 const HIT: u8 = 0x80;
 
 /// The width of a stored offset. Its lowest value says that a wider one follows.
-#[derive(Clone, Copy, Debug, Default, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default)]
 pub enum Mode {
     /// 16 bits, or 20, or 32.
     #[default]

@@ -8,16 +8,18 @@ use std::fmt;
 use std::io::{self, Write};
 
 use anyhow::Result;
+pub use file::is_pack;
+use file::{Code, Directory, Section, Writer};
+use laao::{Jump, Streams};
+pub use laao::{MAX_ENTRIES, Mode};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 use thumbback_formats::Address;
 use thumbback_replayer::internal::Next;
+pub use unpack::Pack;
 
 use crate::trace::{Visit, grown};
 use crate::{Trace, ratio};
-use file::{Code, Directory, Section, Writer};
-use laao::{Jump, Streams};
-pub use {file::is_pack, laao::MAX_ENTRIES, laao::Mode, unpack::Pack};
 
 /// A section ends soon after so many instructions.
 const SECTION_INSTRUCTIONS: u32 = 1 << 22;

@@ -6,11 +6,12 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use rustc_hash::FxHashMap;
+use thumbback_cpu::Disassembler;
 use thumbback_formats::Address;
 
 use super::file::{self, Code, Directory, Reader, Section};
 use super::laao::Streams;
-use crate::instruction::{Decoder, Instruction};
+use crate::instruction::Instruction;
 
 /// An open pack.
 pub struct Pack {
@@ -42,7 +43,7 @@ impl Pack {
             self.reader.name
         );
         let damaged = |error| self.reader.damaged(error);
-        let (decoder, mut first) = (Decoder::new()?, start);
+        let (disassembler, mut first) = (Disassembler::default(), start);
         let mut table = (None, Lines::default());
         for section in &self.directory.sections {
             let numbers = first..first.saturating_add(section.count.into());
@@ -51,7 +52,7 @@ impl Pack {
                 continue;
             }
             if table.0.replace(section.table) != Some(section.table) {
-                table.1 = self.lines(section, &decoder, is_json).map_err(damaged)?;
+                table.1 = self.lines(section, &disassembler, is_json).map_err(damaged)?;
             }
             let streams = self.streams(section).map_err(damaged)?;
             let (mut jumps, mut address, mut run) = (streams.jumps().peekable(), section.start, 0);
@@ -75,7 +76,12 @@ impl Pack {
         Streams::read(section.layout, &[sequence?, codes?, offsets?])
     }
 
-    fn lines(&self, section: &Section, decoder: &Decoder, is_json: bool) -> io::Result<Lines> {
+    fn lines(
+        &self,
+        section: &Section,
+        disassembler: &Disassembler,
+        is_json: bool,
+    ) -> io::Result<Lines> {
         let part = self.directory.tables.get(section.table as usize);
         let part = part.ok_or_else(|| io::Error::other("a table is missing"))?;
         let rows: Vec<(Address, Code)> = file::decode(&self.reader.part(part)?)?;
@@ -91,8 +97,9 @@ impl Pack {
                 let start = address.wrapping_sub(block.len() as u32);
                 let own = Instruction { code, size, ..Instruction::unknown(address) };
                 block.extend(code.to_le_bytes().iter().take(size.into()));
-                (conditional, block_end) = (own.it_length().max(conditional - 1), own.end());
-                decoder.text_of_last(start, &block).unwrap_or_else(|| format!(".inst {code:#x}"))
+                (conditional, block_end) =
+                    (own.thumb().it_length().max(conditional - 1), own.end());
+                disassembler.last(start, &block).unwrap_or_else(|| format!(".inst {code:#x}"))
             });
             let line = match text {
                 _ if is_json => {

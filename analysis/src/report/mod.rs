@@ -7,6 +7,7 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use lanes::Lanes;
 use serde_json::{Value, json};
 use thumbback_replayer::internal::Cursor;
 
@@ -16,7 +17,6 @@ use crate::cycles::{self, Algorithm};
 use crate::profile::Profile;
 use crate::program::Program;
 use crate::{Trace, coverage, stacks};
-use lanes::Lanes;
 
 /// Limits that keep the page under 10 MB.
 const MAX_FRAMES: usize = 3000;

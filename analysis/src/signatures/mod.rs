@@ -9,24 +9,24 @@ mod words;
 use std::fmt;
 
 use anyhow::Result;
+use buffer::{Buffer, Compressor};
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 use thumbback_formats::Address;
 use thumbback_replayer::internal::Site;
+use watchdog::{FlowError, Watchdog};
 
 use crate::counts::Counts;
 use crate::graph::{Graph, Signature};
 use crate::program::Program;
 use crate::trace::grown;
 use crate::{Trace, ratio, stacks};
-use buffer::{Buffer, Compressor};
-use watchdog::{FlowError, Watchdog};
 
 /// The most lines of each list that the text shows.
 const SHOWN: usize = 20;
 
 /// How signatures are compressed.
-#[derive(Clone, Copy, Default, clap::ValueEnum)]
+#[derive(Clone, Copy, Default)]
 pub enum Scheme {
     /// Words in a dictionary of trees.
     #[default]

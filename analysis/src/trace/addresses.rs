@@ -57,14 +57,9 @@ fn leads_to(last: &Instruction, next: Address, handlers: &FxHashSet<Address>) ->
     }
 }
 
-/// Whether QEMU looks for interrupts after it: at the end of a page, and after SVC, BKPT, CPS,
-/// YIELD, WFE, WFI, MSR and ISB.
+/// Whether QEMU looks for interrupts after the instruction.
 fn ends_block(own: &Instruction) -> bool {
-    let (first, second) = (own.code & 0xFFFF, own.code >> 16);
-    own.end() / QEMU_PAGE != own.address / QEMU_PAGE
-        || matches!(first, 0xDF00..=0xDFFF | 0xBE00..=0xBEFF | 0xB660..=0xB673)
-        || matches!(first, 0xBF10 | 0xBF20 | 0xBF30)
-        || matches!((first, second), (0xF380..=0xF38F, 0x8000..=0x8FFF) | (0xF3BF, 0x8F6F))
+    own.end() / QEMU_PAGE != own.address / QEMU_PAGE || own.thumb().is_exception_boundary()
 }
 
 impl<V: FnMut(&Visit) -> Result<()>> Walker<'_, V> {

@@ -10,13 +10,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use text::Text;
 use thumbback_formats::{Address, Firmware, FirmwareFile, Step};
 use thumbback_replayer::internal::{EventLine, EventsQuestion, Join, Next, Run, Site, Strand};
 use thumbback_symbols::Symbols;
 
-use crate::instruction::{Decoder, Instruction};
+use crate::instruction::Instruction;
 use crate::program::Program;
-use text::Text;
 
 const MAX_IMAGE_BYTES: u64 = 256 << 20;
 const PROGRESS_STEPS: Step = 1 << 20;
@@ -256,7 +256,7 @@ impl Trace {
     ) -> Result<Vec<Strand>> {
         // For each block: the id of its first instruction alone, and its instructions.
         let mut blocks: Vec<Option<(usize, Vec<Instruction>)>> = Vec::new();
-        let (decoder, mut ids, mut shown, mut outcome) = (Decoder::new()?, 0, 0, Ok(()));
+        let (mut ids, mut shown, mut outcome) = (0, 0, Ok(()));
         let strands = run.passages(steps.clone(), |passage| {
             let (block, start) = (passage.block, passage.steps.start);
             if start >= shown {
@@ -264,7 +264,7 @@ impl Trace {
                 shown = start + PROGRESS_STEPS;
             }
             let (first_id, all) = grown(&mut blocks, block.number).get_or_insert_with(|| {
-                let all = decoder.decode_all(block.start, &block.bytes);
+                let all = Instruction::decode_all(block.start, &block.bytes);
                 ids += all.len();
                 (ids - all.len(), all)
             });

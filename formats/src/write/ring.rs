@@ -8,8 +8,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use super::{COMPRESSION_LEVEL, Piece, Writer};
-use crate::chunk;
-use crate::{End, EndReason, SegmentEntry};
+use crate::{End, EndReason, SegmentEntry, chunk};
 
 /// The smallest ring: a snapshot of the device registers and a little memory, and a segment.
 pub const MIN_RING_BYTES: u64 = 8 << 10;

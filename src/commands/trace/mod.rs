@@ -1,17 +1,18 @@
 //! `thumbback trace`.
 
+mod choices;
 mod input;
 
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use input::Input;
 use thumbback_analysis::{Trace, calls, cycles, export, pack, report, signatures};
 
 use crate::arguments::When;
 use crate::output::{self, CANNOT_WRITE, Format, Sink};
 use crate::saving::Saved;
-use input::Input;
 
 #[derive(clap::Subcommand)]
 pub enum Method {
@@ -23,8 +24,8 @@ pub enum Method {
         #[arg(long, value_name = "WHERE")]
         header: Option<String>,
         /// How the grammar is built
-        #[arg(long, value_enum, default_value_t, ignore_case = true)]
-        algorithm: cycles::Algorithm,
+        #[arg(long, value_enum, default_value = "cyclitur", ignore_case = true)]
+        algorithm: choices::Algorithm,
         #[command(flatten)]
         format: Format,
     },
@@ -43,8 +44,8 @@ pub enum Method {
         #[command(flatten)]
         input: Input,
         /// How signatures are compressed
-        #[arg(long, value_enum, default_value_t, ignore_case = true)]
-        scheme: signatures::Scheme,
+        #[arg(long, value_enum, default_value = "dictionary", ignore_case = true)]
+        scheme: choices::Scheme,
         /// Prefer the paths that this run took, and not only those that the image suggests
         #[arg(long)]
         from_run: bool,
@@ -62,8 +63,8 @@ pub enum Method {
         #[arg(long, value_name = "N", default_value_t = 32, value_parser = clap::value_parser!(u8).range(1..=pack::MAX_ENTRIES as i64))]
         entries: u8,
         /// The width of offsets
-        #[arg(long, value_enum, default_value_t, ignore_case = true)]
-        mode: pack::Mode,
+        #[arg(long, value_enum, default_value = "dynamic", ignore_case = true)]
+        mode: choices::PackMode,
         /// Store LAAO's streams as they are
         #[arg(long)]
         no_zstd: bool,
@@ -90,7 +91,7 @@ pub enum Method {
         input: Input,
         /// What to write
         #[arg(long, value_enum, ignore_case = true)]
-        format: export::Format,
+        format: choices::ExportFormat,
         /// The file, or - for standard output
         #[arg(short, long, value_name = "OUT", default_value = "-")]
         output: PathBuf,
@@ -108,18 +109,21 @@ pub enum Method {
 impl Method {
     pub fn run(self) -> Result<()> {
         match self {
-            Self::Cycles { input, header, algorithm, mut format } => {
-                format.one(&input.read(|trace| cycles::find(trace, header.as_deref(), algorithm))?)
-            }
+            Self::Cycles { input, header, algorithm, mut format } => format.one(
+                &input.read(|trace| cycles::find(trace, header.as_deref(), algorithm.into()))?,
+            ),
             Self::Calls { input, depth, mut format } => {
                 format.one(&input.read(|trace| calls::find(trace, depth.into()))?)
             }
             Self::Signatures { input, scheme, from_run, mut format } => {
-                format.one(&input.read(|trace| signatures::find(trace, scheme, from_run))?)
+                format.one(&input.read(|trace| signatures::find(trace, scheme.into(), from_run))?)
             }
             Self::Pack { input, output, entries, mode, no_zstd, mut format } => {
-                let settings =
-                    pack::Settings { entries: entries.into(), mode, uses_zstd: !no_zstd };
+                let settings = pack::Settings {
+                    entries: entries.into(),
+                    mode: mode.into(),
+                    uses_zstd: !no_zstd,
+                };
                 let saved = Saved::create(&output, pack::is_pack(&output))?;
                 let sizes = save(&input, saved, |trace, out| pack::pack(trace, settings, out))?;
                 if output == Path::new("-") {
@@ -134,6 +138,7 @@ impl Method {
                 out.flush().context(CANNOT_WRITE)
             }
             Self::Export { input, format, output } => {
+                let format = export::Format::from(format);
                 let may_replace = format.made(&output) && !input.reads(&output);
                 let saved = Saved::create_text(&output, may_replace)?;
                 save(&input, saved, |trace, out| format.write(trace, out))
