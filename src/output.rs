@@ -6,7 +6,7 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
-use thumbback_replayer::internal::printable;
+use thumbback_questions::printable;
 
 /// How results are printed.
 #[derive(Clone, Copy, Default, clap::Args)]

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use rustc_hash::{FxHashMap, FxHashSet};
 use thumbback_formats::Address;
-use thumbback_replayer::internal::{Join, Next};
+use thumbback_rtos::{Join, Next};
 
 use crate::instruction::{Branch, Instruction};
 use crate::stacks::Observer;

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use thumbback_formats::Address;
-use thumbback_replayer::internal::{Join, Next};
+use thumbback_rtos::{Join, Next};
 
 use crate::instruction::{Branch, Instruction};
 use crate::program::Program;

@@ -25,9 +25,10 @@ use std::os::fd::AsFd;
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
 
+use thumbback_debugger::Continuation;
 use thumbback_gdb_server::Server;
 use thumbback_recorder::{Console, Input, Machine, Observer, Options, Setup, Sources};
-use thumbback_replayer::internal::{Cursor, Future, Run};
+use thumbback_replayer::internal::{Cursor, Run};
 pub use unpacked::unpack;
 
 /// The recording that requests are made of, and that the fuzzer of recordings starts from.
@@ -103,7 +104,7 @@ pub fn monitor(input: &[u8]) {
         run: RUN.clone(),
         start: 100,
         report: |_| (),
-        future: Future::None,
+        future: Continuation::None,
         leader: Default::default(),
     };
     server.serve_one(from.as_fd(), to.as_fd()).unwrap();

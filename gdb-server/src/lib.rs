@@ -15,8 +15,9 @@ use std::net::TcpListener;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
+use thumbback_debugger::Continuation;
 use thumbback_formats::Step;
-use thumbback_replayer::internal::{Future, Run};
+use thumbback_replayer::internal::Run;
 
 use crate::target::Replayed;
 use crate::wire::Wire;
@@ -37,7 +38,7 @@ pub struct Server {
     /// Told of what a client cannot be told.
     pub report: fn(&str),
     /// Where more of the recording comes from.
-    pub future: Future,
+    pub future: Continuation,
     /// Where the client stands that moved last.
     pub leader: Leader,
 }

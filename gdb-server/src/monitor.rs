@@ -4,7 +4,11 @@ use std::fmt::Display;
 
 use clap::{Parser, ValueEnum};
 use thumbback_formats::Step;
-use thumbback_replayer::internal::{EventsQuestion, HistoryQuestion, Time, printable, seconds};
+use thumbback_questions::{
+    EventsQuestion, HistoryQuestion, ask_events, ask_history, ask_mem, ask_why, ask_why_it_crashed,
+    printable,
+};
+use thumbback_replayer::internal::{Time, seconds};
 
 use crate::target::Replayed;
 
@@ -136,11 +140,11 @@ impl Replayed {
             }
             Command::Why { place: Some(place), time } => {
                 let time = self.time(&time)?;
-                print(&self.debugger.cursor.ask_why(&place, None, time)?);
+                print(&ask_why(&mut self.debugger.cursor, &place, None, time)?);
             }
             Command::Why { place: None, .. } => {
                 let crash = self.debugger.crash()?;
-                print(&self.debugger.cursor.ask_why_it_crashed(crash.as_ref())?);
+                print(&ask_why_it_crashed(&mut self.debugger.cursor, crash.as_ref())?);
             }
             Command::Reset { .. } => self.debugger.reset().map(|()| self.note_jump())?,
             Command::Halt => {}
@@ -151,7 +155,7 @@ impl Replayed {
             }
             Command::Mem { place, time, len } => {
                 let time = self.time(&time)?;
-                print(&self.debugger.cursor.ask_mem(&place, len, time)?);
+                print(&ask_mem(&mut self.debugger.cursor, &place, len, time)?);
             }
             Command::History { place, reads, len, range } => {
                 let (from, to) = (self.time(&range.from)?, self.time(&range.to)?);
@@ -164,7 +168,7 @@ impl Replayed {
                     last: Some(range.last.saturating_add(1)),
                 };
                 run.note_on_start(from).iter().for_each(|note| print(note));
-                print_last(self.debugger.cursor.ask_history(&question)?, range.last, print)?;
+                print_last(ask_history(&mut self.debugger.cursor, &question)?, range.last, print)?;
             }
             Command::Events { kind, range } => {
                 let question = EventsQuestion {
@@ -172,7 +176,7 @@ impl Replayed {
                     from: self.time(&range.from)?,
                     to: self.time(&range.to)?,
                 };
-                print_last(run.ask_events(&question)?, range.last, print)?;
+                print_last(ask_events(&run, &question)?, range.last, print)?;
             }
             Command::Bookmark { name: Some(name), time } => {
                 if name.parse::<Time>().is_ok()

@@ -3,7 +3,7 @@
 use gdbstub::common::{Signal, Tid};
 use gdbstub::stub::GdbStubBuilder;
 use gdbstub::stub::state_machine::GdbStubStateMachine as State;
-use thumbback_replayer::internal::printable;
+use thumbback_questions::printable;
 
 use crate::target::Replayed;
 use crate::wire::Wire;

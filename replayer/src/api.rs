@@ -6,12 +6,9 @@ use std::sync::Arc;
 
 use thumbback_formats::Span;
 
-use crate::cursor::Cursor;
-use crate::error::{Error, Result};
-use crate::history::Accesses;
-use crate::memory::Memory;
-use crate::run::Run;
-use crate::search::Direction;
+use crate::error::Result;
+use crate::internal::{Accesses, Cursor, Direction, Run};
+use crate::{Error, Memory};
 
 /// An open recording. Clones share it, also between threads.
 #[derive(Clone)]

@@ -1,14 +1,15 @@
 //! A position in a run, which can move to any other.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
-use thumbback_formats::{CoreNumber, FpRegisters, MemoryImage, Registers, Step};
+use thumbback_formats::{Code, CoreNumber, Crash, FpRegisters, MemoryImage, Registers, Step};
 
 use crate::cache::Cache;
 use crate::error::Result;
-use crate::replay::{Checkpoint, Replay};
-use crate::run::{Run, added_bytes, lock};
+use crate::internal::{Direction, Replay, Run};
+use crate::replay::Checkpoint;
+use crate::store::{added_bytes, lock};
 
 /// A seek leaves checkpoints this far before its target. Going back then replays a few steps as a
 /// rule, and rebuilds the lower rungs from a higher one when it has used them up.
@@ -21,7 +22,7 @@ const FOCUS_CHECKPOINTS: u64 = 1024;
 
 /// A position in a run.
 pub struct Cursor {
-    pub(crate) run: Arc<Run>,
+    run: Arc<Run>,
     now: Step,
     /// The core whose system registers are shown, if not the one whose turn it is.
     pub core: Option<CoreNumber>,
@@ -91,7 +92,7 @@ impl Cursor {
     }
 
     /// The emulator, brought to `time`.
-    pub(crate) fn replay_at(&mut self, time: Step) -> Result<&mut Replay> {
+    pub fn replay_at(&mut self, time: Step) -> Result<&mut Replay> {
         let run = &*self.run;
         run.check_time(time)?;
         let replay = match self.replay.take().or_else(|| lock(&run.shared.spare).pop()) {
@@ -126,7 +127,7 @@ impl Cursor {
     }
 
     /// Makes sure that going back to `time` is cheap.
-    pub(crate) fn keep_checkpoint(&mut self, time: Step) -> Result<()> {
+    pub fn keep_checkpoint(&mut self, time: Step) -> Result<()> {
         let earlier = match self.checkpoints.up_to(time) {
             Some((step, _)) if step == time => return Ok(()),
             Some((_, checkpoint)) => checkpoint.memory.clone(),
@@ -160,5 +161,14 @@ impl Cursor {
         }
         self.focus = focus;
         Ok(())
+    }
+
+    /// The last fault in `times`, as if the run had crashed on it.
+    pub fn last_fault_in(&mut self, times: Range<Step>) -> Result<Option<Crash>> {
+        let Some((step, kind)) = self.run.find_failure(times, Direction::Backward, None)? else {
+            return Ok(None);
+        };
+        let at = Code { address: self.registers_at(step)?.0.pc, bytes: Vec::new() };
+        Ok(Some(Crash { step, core: self.run.core_at(step)? as u8, kind, at, from: None }))
     }
 }

@@ -8,8 +8,7 @@ use thumbback_formats::{
 };
 
 use crate::error::Result;
-use crate::replay::Replay;
-use crate::run::Run;
+use crate::internal::{Replay, Run};
 
 impl Run {
     /// Writes the times `from..=to` to `output`, and gives its size. The outer error is the run's.

@@ -5,10 +5,9 @@ use std::ops::Range;
 use thumbback_formats::{CoreNumber, Crash, CrashKind, EndReason, Event, EventKind, Step};
 
 use crate::error::Result;
-use crate::run::Run;
-use crate::search::Direction;
+use crate::internal::{Direction, Store};
 
-impl Run {
+impl Store {
     /// The events at the times `from..=to`, in order.
     pub fn events(&self, from: Step, to: Step) -> impl Iterator<Item = Result<Event>> {
         // Events that take no step may lie at the very end of a segment.
@@ -34,7 +33,7 @@ impl Run {
     }
 
     /// The nearest time from `time` on, or back, whose next step that way is taken by `core`.
-    pub(crate) fn nearest_turn(
+    pub fn nearest_turn(
         &self,
         core: CoreNumber,
         time: Step,
@@ -75,7 +74,7 @@ impl Run {
     }
 
     /// The first fault or crash at the times in `range`, or going backward the last.
-    pub(crate) fn find_failure(
+    pub fn find_failure(
         &self,
         range: Range<Step>,
         direction: Direction,

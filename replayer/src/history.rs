@@ -8,9 +8,7 @@ use thumbback_cpu::Access;
 use thumbback_formats::{SegmentNumber, Span, Step};
 
 use crate::error::Result;
-use crate::run::Run;
-use crate::search::{Direction, Filter};
-use crate::workers::worker_count;
+use crate::internal::{Direction, Filter, Run, worker_count};
 
 /// An iterator over accesses. It holds those of a few segments at a time.
 pub struct Accesses {

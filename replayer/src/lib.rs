@@ -41,45 +41,39 @@
 //! assert_eq!((values.first(), values.last()), (Some(&1000), Some(&0)));
 //! # Ok::<(), thumbback_replayer::Error>(())
 //! ```
-#![cfg_attr(not(feature = "internal"), allow(dead_code, unused_imports))]
 
 mod api;
 mod cache;
-mod calls;
 mod cursor;
 mod cut;
-mod debugger;
 mod error;
 mod events;
 mod history;
 mod index;
+mod indexing;
 mod memory;
-mod order;
-mod passages;
-mod questions;
+mod place;
 mod replay;
-mod rtos;
 mod run;
 mod search;
+mod store;
 mod time;
-mod why;
 mod workers;
 
 pub use api::{Access, Accessed, Place, Recording, Registers, Timeline};
-pub use error::Error;
+pub use error::{Error, ErrorKind};
 pub use memory::{Memory, Source};
 
-/// What thumbback's own commands use. It may change in any release.
-#[cfg(feature = "internal")]
+/// The timeline as thumbback's other crates use it. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::cursor::Cursor;
-    pub use crate::debugger::{
-        Debugger, Future, Growth, Halt, Live, Thread, ThreadInfo, Wanted, Watchpoint,
-    };
-    pub use crate::passages::{Join, Next, Passage, Strand};
-    pub use crate::questions::*;
+    pub use crate::error::{Result, emulator_error, error, fail};
+    pub use crate::history::Accesses;
+    pub use crate::replay::{Progress, Replay};
     pub use crate::run::Run;
-    pub use crate::search::{Cancel, Direction};
-    pub use crate::time::{Time, seconds};
+    pub use crate::search::{Cancel, Filter, Found, Hit};
+    pub use crate::store::Store;
+    pub use crate::time::{Direction, Time, seconds, sleeps_in};
+    pub use crate::workers::worker_count;
 }

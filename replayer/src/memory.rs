@@ -4,9 +4,9 @@ use thumbback_formats::{
     Address, AddressSet, CoreNumber, MemoryImage, PAGE_SIZE, Predictor, SegmentNumber, Span, Step,
 };
 
-use crate::cursor::Cursor;
-use crate::error::{Result, fail};
-use crate::run::Run;
+use crate::ErrorKind;
+use crate::error::Result;
+use crate::internal::{Cursor, Run, fail};
 
 /// The most bytes in one answer.
 pub(crate) const MAX_READ_BYTES: u32 = 16 << 20;
@@ -67,7 +67,7 @@ impl Run {
         number: SegmentNumber,
         at_start: bool,
     ) -> Result<Source> {
-        if !at_start && self.may_access(number, homes, true)? {
+        if !at_start && self.index.may_access(self, number, homes, true)? {
             return Ok(Source::Replay);
         }
         let snapshot = self.reader().snapshot_before(number);
@@ -94,11 +94,14 @@ impl Cursor {
     }
 
     fn read(&mut self, span: Span, time: Step, prefer_replay: bool) -> Result<Memory> {
-        let run = self.run.clone();
+        let run = self.run().clone();
         if span.len > MAX_READ_BYTES || span.end() > 1 << 32 {
-            return fail(format!(
-                "a read must be at most {MAX_READ_BYTES} bytes and end below 4 GiB; give a shorter length"
-            ));
+            return fail(
+                ErrorKind::OutOfRange,
+                format!(
+                    "a read must be at most {MAX_READ_BYTES} bytes and end below 4 GiB; give a shorter length"
+                ),
+            );
         }
         let number = run.reader().segment_at(run.check_time(time)?);
         let at_start = time == run.facts(number).first;

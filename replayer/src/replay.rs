@@ -8,8 +8,9 @@ use thumbback_formats::{
     Registers, Segment, SegmentNumber, Span, Step, state_hash,
 };
 
-use crate::error::{Error, Result, from_display};
-use crate::run::Run;
+use crate::error::Result;
+use crate::internal::{Store, emulator_error, error};
+use crate::{Error, ErrorKind};
 
 /// A place in a segment's streams.
 #[derive(Clone, Default)]
@@ -25,7 +26,7 @@ struct Position {
 
 /// A key frame that is made by replay, at any step.
 #[derive(Clone)]
-pub(crate) struct Checkpoint {
+pub struct Checkpoint {
     pub(crate) step: Step,
     registers: Vec<(Registers, FpRegisters)>,
     pub(crate) memory: MemoryImage,
@@ -34,12 +35,16 @@ pub(crate) struct Checkpoint {
 
 /// What [`Replay::advance`] came to.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Progress {
+pub enum Progress {
+    /// Steps were taken, or an event was replayed.
     Ran,
+    /// The next instruction has a breakpoint.
     Breakpoint,
     /// The last step returned from `exception`, to the PC that lay at `slot`.
     Returned {
+        /// The exception number.
         exception: u16,
+        /// The word of the frame that held the return address.
         slot: Address,
     },
 }
@@ -76,8 +81,10 @@ impl Bus for Devices {
     }
 }
 
-pub(crate) struct Replay {
-    pub(crate) cpu: Cpu,
+/// An emulator that follows a recording.
+pub struct Replay {
+    /// The core, at the step that the replay has reached.
+    pub cpu: Cpu,
     devices: Devices,
     /// Whether the core is at a true moment of the run: not before a load, nor after an error.
     is_valid: bool,
@@ -90,9 +97,10 @@ fn acts(event: &Event) -> bool {
 }
 
 impl Replay {
-    pub(crate) fn new(run: &Run) -> Result<Self> {
+    /// An emulator that stands at no step yet.
+    pub fn new(run: &Store) -> Result<Self> {
         let header = run.header();
-        let cpu = Cpu::new(header.cores[0], &header.memory).map_err(from_display)?;
+        let cpu = Cpu::new(header.cores[0], &header.memory).map_err(emulator_error)?;
         Ok(Self {
             cpu,
             devices: Devices { segment: Arc::default(), position: Position::default() },
@@ -101,11 +109,12 @@ impl Replay {
     }
 
     /// The time that the core is at, if any.
-    pub(crate) fn time(&self) -> Option<Step> {
+    pub fn time(&self) -> Option<Step> {
         self.is_valid.then(|| self.cpu.step())
     }
 
-    pub(crate) fn predictors(&self) -> &[Predictor] {
+    /// What each core has last seen of the device registers.
+    pub fn predictors(&self) -> &[Predictor] {
         &self.devices.position.predictors
     }
 
@@ -115,7 +124,7 @@ impl Replay {
     }
 
     /// Goes to the start of a segment.
-    pub(crate) fn load(&mut self, run: &Run, number: SegmentNumber) -> Result<()> {
+    pub fn load(&mut self, run: &Store, number: SegmentNumber) -> Result<()> {
         let state = run.state(number)?;
         let position = Position {
             number,
@@ -144,7 +153,7 @@ impl Replay {
         }
     }
 
-    pub(crate) fn restore(&mut self, run: &Run, checkpoint: Checkpoint) -> Result<()> {
+    pub(crate) fn restore(&mut self, run: &Store, checkpoint: Checkpoint) -> Result<()> {
         self.devices.segment = run.segment(checkpoint.position.number)?;
         self.devices.position = checkpoint.position;
         let core = self.devices.position.core;
@@ -155,14 +164,15 @@ impl Replay {
     }
 
     /// Takes away all breakpoints and watches, and what they have logged.
-    pub(crate) fn stop_looking(&mut self) {
+    pub fn stop_looking(&mut self) {
         self.cpu.set_breakpoints([], OnBreakpoint::Log);
         self.cpu.find(thumbback_cpu::BreakOn::Nothing);
         self.cpu.set_watches(&Watches::default(), &Watches::default());
         let _ = (self.cpu.take_hits(), self.cpu.take_accesses(), self.cpu.take_words());
     }
 
-    pub(crate) fn next_event(&mut self) -> Option<&Event> {
+    /// The next event in the segment that the replay must act on.
+    pub fn next_event(&mut self) -> Option<&Event> {
         let Devices { segment, position, .. } = &mut self.devices;
         let events = &segment.events;
         while events.get(position.event).is_some_and(|event| !acts(event)) {
@@ -172,7 +182,7 @@ impl Replay {
     }
 
     /// Whether the next step is an exception entry, an access from outside, or another core's.
-    pub(crate) fn is_interrupted(&mut self, run: &Run) -> Result<bool> {
+    pub fn is_interrupted(&mut self, run: &Store) -> Result<bool> {
         self.roll_over(run)?;
         let step = self.cpu.step();
         let interrupts = |event: &Event| {
@@ -185,7 +195,7 @@ impl Replay {
     }
 
     /// Replays a change of turn if one comes before the next step, and gives `true` if it did.
-    pub(crate) fn pass_turn(&mut self, run: &Run) -> Result<bool> {
+    pub fn pass_turn(&mut self, run: &Store) -> Result<bool> {
         let (step, core) = (self.cpu.step(), self.cpu.running());
         self.roll_over(run)?;
         let is_next = self
@@ -198,7 +208,7 @@ impl Replay {
     }
 
     /// Goes to `time` by the shortest way forward, and keeps no checkpoints.
-    pub(crate) fn go_to(&mut self, run: &Run, time: Step) -> Result<()> {
+    pub fn go_to(&mut self, run: &Store, time: Step) -> Result<()> {
         let number = run.reader().segment_at(time);
         if self.time().is_none_or(|at| !(run.facts(number).first..=time).contains(&at)) {
             self.load(run, number)?;
@@ -207,7 +217,7 @@ impl Replay {
     }
 
     /// Runs to `target`, past any breakpoints.
-    pub(crate) fn run_to(&mut self, run: &Run, target: Step) -> Result<()> {
+    pub fn run_to(&mut self, run: &Store, target: Step) -> Result<()> {
         while self.cpu.step() < target {
             self.advance(run, target)?;
         }
@@ -215,7 +225,7 @@ impl Replay {
     }
 
     /// Replays one event, or instructions up to the next event or `target`.
-    pub(crate) fn advance(&mut self, run: &Run, target: Step) -> Result<Progress> {
+    pub fn advance(&mut self, run: &Store, target: Step) -> Result<Progress> {
         self.roll_over(run)?;
         let progress = self.advance_in_segment(target.min(self.devices.segment.last));
         let progress = progress.map_err(|cause| self.diverged(run, &cause))?;
@@ -232,7 +242,7 @@ impl Replay {
     }
 
     /// Replays all of a segment.
-    pub(crate) fn verify(&mut self, run: &Run, number: SegmentNumber) -> Result<()> {
+    pub(crate) fn verify(&mut self, run: &Store, number: SegmentNumber) -> Result<()> {
         self.load(run, number)?;
         let last = self.devices.segment.last;
         while self.cpu.step() < last || self.next_event().is_some() {
@@ -241,7 +251,7 @@ impl Replay {
         self.check_end(run)
     }
 
-    fn roll_over(&mut self, run: &Run) -> Result<()> {
+    fn roll_over(&mut self, run: &Store) -> Result<()> {
         while self.cpu.step() == self.devices.segment.last
             && self.devices.position.number + 1 < run.segment_count()
         {
@@ -260,7 +270,7 @@ impl Replay {
         Ok(())
     }
 
-    fn check_end(&mut self, run: &Run) -> Result<()> {
+    fn check_end(&mut self, run: &Store) -> Result<()> {
         let (step, registers) = (self.cpu.step(), self.cpu.all_registers().to_vec());
         let Devices { segment, position, .. } = &self.devices;
         if state_hash(step, &registers, self.cpu.memory()) != segment.last_hash {
@@ -273,18 +283,21 @@ impl Replay {
         Ok(())
     }
 
-    fn diverged(&mut self, run: &Run, cause: &str) -> Error {
+    fn diverged(&mut self, run: &Store, cause: &str) -> Error {
         self.is_valid = false;
         let Devices { segment, position, .. } = &self.devices;
-        Error(format!(
-            "{}: the replay of segment {} (steps {} to {}) departs from the recording at step {}: {cause}; \
+        error(
+            ErrorKind::Diverged,
+            format!(
+                "{}: the replay of segment {} (steps {} to {}) departs from the recording at step {}: {cause}; \
              record again, and please report this with the file",
-            run.path().display(),
-            position.number,
-            segment.first,
-            segment.last,
-            self.cpu.step(),
-        ))
+                run.path().display(),
+                position.number,
+                segment.first,
+                segment.last,
+                self.cpu.step(),
+            ),
+        )
     }
 
     fn advance_in_segment(&mut self, target: Step) -> Result<Progress, String> {

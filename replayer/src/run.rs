@@ -1,279 +1,68 @@
-//! An open recording, and what its readers share.
+//! An open recording: its file, its index, and the emulators that replay it.
 
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::any::Any;
+use std::ops::Deref;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
 
-use thumbback_formats::{
-    CoreNumber, FormatError, Header, MemoryImage, PAGE_SIZE, Peeked, Reader, Segment, SegmentFacts,
-    SegmentNumber, State, Step, Summary,
-};
-use thumbback_symbols::Symbols;
-
-use crate::cache::Cache;
-use crate::error::{Error, Result, fail};
+use crate::error::Result;
 use crate::index::Index;
-use crate::replay::Replay;
-use crate::rtos::{self, Rtos};
-
-/// The bytes that decoded key frames may take, and those of decoded streams.
-const STATE_BYTES: usize = 32 << 20;
-const STREAM_BYTES: usize = 16 << 20;
-
-const PEEKED_SNAPSHOTS: usize = 16;
+use crate::internal::{Replay, Store};
+use crate::store::lock;
 
 /// A recording. Threads can share it.
 pub struct Run {
-    path: PathBuf,
-    reader: Reader,
-    summaries: Vec<Arc<OnceLock<Result<Summary>>>>,
+    store: Store,
     pub(crate) index: Index,
     pub(crate) shared: Arc<Shared>,
 }
 
-/// What stays true as a recording grows.
+/// What stays valid as a recording grows.
+#[derive(Default)]
 pub(crate) struct Shared {
-    symbols: OnceLock<Result<Symbols>>,
-    rtos: OnceLock<Option<Box<dyn Rtos>>>,
-    states: Mutex<Cache<SegmentNumber, Arc<State>>>,
-    segments: Mutex<Cache<SegmentNumber, Arc<Segment>>>,
-    peeked: Mutex<Cache<SegmentNumber, Arc<Peeked>>>,
     /// Emulators that are not in use. Each has the firmware's hot code translated already.
     pub(crate) spare: Mutex<Vec<Replay>>,
+    derived: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
 }
 
-/// What the mutexes guard is valid after any panic.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+impl Deref for Run {
+    type Target = Store;
 
-/// About the bytes that `new` takes beside `old`.
-pub(crate) fn added_bytes(old: &MemoryImage, new: &MemoryImage) -> usize {
-    const OVERHEAD: usize = 16 << 10;
-    OVERHEAD + old.differences(new).len() * PAGE_SIZE as usize
+    fn deref(&self) -> &Store {
+        &self.store
+    }
 }
 
 impl Run {
     /// Opens the recording at `path`.
     pub fn open(path: &Path) -> Result<Arc<Self>> {
-        let reader =
-            Reader::open(path).map_err(|error| Error(format!("{}: {error}", path.display())))?;
-        let shared = Shared {
-            symbols: OnceLock::new(),
-            rtos: OnceLock::new(),
-            states: Mutex::new(Cache::new(STATE_BYTES)),
-            segments: Mutex::new(Cache::new(STREAM_BYTES)),
-            peeked: Mutex::new(Cache::new(PEEKED_SNAPSHOTS)),
-            spare: Mutex::default(),
-        };
-        Ok(Arc::new(Self {
-            path: path.to_owned(),
-            summaries: reader.segments().iter().map(|_| Arc::default()).collect(),
-            index: Index::new(path, reader.segments().len()),
-            shared: Arc::new(shared),
-            reader,
-        }))
+        let store = Store::open(path)?;
+        let index = Index::new(path, store.segment_count());
+        Ok(Arc::new(Self { store, index, shared: Arc::default() }))
     }
 
     /// The same run, if more of it has been written since.
     pub fn grown(&self) -> Result<Option<Arc<Self>>> {
-        if let Some(reader) = self.reader.grown().map_err(|error| self.error(error))? {
-            let mut summaries = self.summaries.clone();
-            summaries.resize_with(reader.segments().len(), Arc::default);
-            let (path, index) = (self.path.clone(), self.index.grown(summaries.len()));
-            return Ok(Some(Arc::new(Self {
-                path,
-                reader,
-                summaries,
-                index,
-                shared: self.shared.clone(),
-            })));
+        if let Some(store) = self.store.grown()? {
+            let index = self.index.grown(store.segment_count());
+            return Ok(Some(Arc::new(Self { store, index, shared: self.shared.clone() })));
         }
         // A ring has moved on to a new file. A new run starts from 0, and is not followed.
-        let moved = (self.reader.may_grow() && self.reader.is_replaced(&self.path))
-            .then(|| Self::open(&self.path).ok());
+        let moved = (self.reader().may_grow() && self.reader().is_replaced(self.path()))
+            .then(|| Self::open(self.path()).ok());
         Ok(moved.flatten().filter(|new| {
             new.header() == self.header() && new.first() > self.first() && new.last() >= self.last()
         }))
     }
 
-    /// The file's path, as it was given.
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
-    /// The file.
-    pub fn reader(&self) -> &Reader {
-        &self.reader
-    }
-
-    /// The machine.
-    pub fn header(&self) -> &Header {
-        self.reader.header()
-    }
-
-    /// The first time in the recording.
-    pub fn first(&self) -> Step {
-        self.facts(0).first
-    }
-
-    /// The last time in the recording.
-    pub fn last(&self) -> Step {
-        self.facts(self.segment_count() - 1).last
-    }
-
-    /// The number of segments, which is at least one.
-    pub fn segment_count(&self) -> usize {
-        self.reader.segments().len()
-    }
-
-    pub(crate) fn facts(&self, number: SegmentNumber) -> &SegmentFacts {
-        &self.reader.segments()[number].facts
-    }
-
-    /// The segments that hold any step in `from..to`.
-    pub(crate) fn segments_in(&self, from: Step, to: Step) -> std::ops::Range<SegmentNumber> {
-        if from >= to {
-            return 0..0;
-        }
-        self.reader.segment_at(from)..self.reader.segment_at(to - 1) + 1
-    }
-
-    /// Fails unless the recording holds the time `step`.
-    pub fn check_time(&self, step: impl Into<i128>) -> Result<Step> {
-        let (first, last, step) = (self.first(), self.last(), step.into());
-        if (first.into()..=last.into()).contains(&step) {
-            return Ok(step as Step);
-        }
-        let why = if (0..first.into()).contains(&step) {
-            ", which keeps nothing before its start"
-        } else {
-            ""
-        };
-        fail(format!(
-            "{}: step {step} is outside the recording{why}; give a time from {first} to {last}",
-            self.path.display()
-        ))
-    }
-
-    /// Fails unless the board has that core.
-    pub fn check_core(&self, core: CoreNumber) -> Result<CoreNumber> {
-        match self.header().cores.len() {
-            count if core < count => Ok(core),
-            count => {
-                let all: Vec<_> = (0..count).map(|core| core.to_string()).collect();
-                fail(format!(
-                    "{}: there is no core {core}; use {}",
-                    self.path.display(),
-                    all.join(" or ")
-                ))
-            }
-        }
-    }
-
-    /// For a list from `from` on: a note if the run has an earlier part that it cannot show.
-    pub fn note_on_start(&self, from: Step) -> Option<String> {
-        (from == self.first() && from > 0).then(|| {
-            format!("the recording starts at step {from}; what came before that is not in it")
+    /// The value of type `T` that another crate derives from the firmware. `derive` runs on first use.
+    pub fn derived<T: Any + Send + Sync>(&self, derive: impl FnOnce() -> T) -> Arc<T> {
+        let known = lock(&self.shared.derived).iter().find_map(|any| any.clone().downcast().ok());
+        known.unwrap_or_else(|| {
+            let value = Arc::new(derive());
+            lock(&self.shared.derived).push(value.clone());
+            value
         })
-    }
-
-    /// The error of a segment that cannot be read.
-    pub(crate) fn error_in(&self, number: SegmentNumber, error: FormatError) -> Error {
-        let SegmentFacts { first, last, .. } = *self.facts(number);
-        // Key frames build on each other, up to the next snapshot.
-        let mut later =
-            self.reader.segments()[number + 1..].iter().take_while(|entry| !entry.facts.snapshot);
-        let chained = later.by_ref().last().filter(|_| self.reader.peeked(number).is_err());
-        let range = match chained.map_or(last, |entry| entry.facts.last) {
-            last if last == first => format!("the steps from {first} on"),
-            last => format!("steps {first} to {last}"),
-        };
-        Error(format!("{}: {range} are lost: {error}", self.path.display()))
-    }
-
-    /// Fails if any byte of the file is damaged, even one that no answer needs.
-    pub fn check_bytes(&self) -> Result<()> {
-        self.symbols().and_then(|_| self.reader.check_all().map_err(|error| self.error(error)))
-    }
-
-    /// Fails if damage has taken whole segments, or the end.
-    pub fn check_complete(&self) -> Result<()> {
-        let lost = self.reader.segments().iter().position(|entry| entry.is_lost());
-        lost.map_or(Ok(()), |number| self.segment(number).map(drop))
-    }
-
-    /// The firmware's operating system, if its symbols show one that is known.
-    pub(crate) fn rtos(&self) -> Option<&dyn Rtos> {
-        let find = || {
-            rtos::find(
-                self.symbols().ok().filter(|_| self.header().cores.len() == 1)?,
-                self.header().cores[0],
-            )
-        };
-        self.shared.rtos.get_or_init(find).as_deref()
-    }
-
-    pub(crate) fn error(&self, error: FormatError) -> Error {
-        Error(format!("{}: {error}", self.path.display()))
-    }
-
-    /// The firmware's symbols.
-    pub fn symbols(&self) -> Result<&Symbols> {
-        let read = || self.reader.firmware().map(Symbols::new).map_err(|error| self.error(error));
-        self.shared.symbols.get_or_init(read).as_ref().map_err(Error::clone)
-    }
-
-    pub(crate) fn summary(&self, number: SegmentNumber) -> Result<&Summary> {
-        let read = || self.reader.summary(number).map_err(|error| self.error_in(number, error));
-        self.summaries[number].get_or_init(read).as_ref().map_err(Error::clone)
-    }
-
-    /// The reads and events of a segment.
-    pub fn segment(&self, number: SegmentNumber) -> Result<Arc<Segment>> {
-        if let Some(segment) = lock(&self.shared.segments).get(number) {
-            return Ok(segment.clone());
-        }
-        let segment =
-            Arc::new(self.reader.segment(number).map_err(|error| self.error_in(number, error))?);
-        let SegmentFacts { events, stored_reads, .. } = *self.facts(number);
-        let bytes = events
-            .saturating_mul(48)
-            .saturating_add(stored_reads.saturating_mul(12))
-            .min(STREAM_BYTES as u64);
-        lock(&self.shared.segments).insert(number, segment.clone(), 256 + bytes as usize);
-        Ok(segment)
-    }
-
-    /// The device registers in the snapshot that starts a segment.
-    pub(crate) fn peeked(&self, number: SegmentNumber) -> Result<Arc<Peeked>> {
-        let mut cache = lock(&self.shared.peeked);
-        if let Some(peeked) = cache.get(number) {
-            return Ok(peeked.clone());
-        }
-        let peeked =
-            Arc::new(self.reader.peeked(number).map_err(|error| self.error_in(number, error))?);
-        cache.insert(number, peeked.clone(), 1);
-        Ok(peeked)
-    }
-
-    /// The state that a segment starts from.
-    pub fn state(&self, number: SegmentNumber) -> Result<Arc<State>> {
-        let snapshot = self.reader.snapshot_before(number);
-        let cached = lock(&self.shared.states)
-            .up_to(number)
-            .filter(|&(at, _)| at >= snapshot)
-            .map(|(at, state)| (at + 1, state.clone()));
-        let (next, mut state) = cached.unwrap_or((snapshot, Arc::default()));
-        for number in next..=number {
-            let next = Arc::new(
-                self.reader.state(number, &state).map_err(|error| self.error_in(number, error))?,
-            );
-            let base = if number == snapshot { self.reader.loaded() } else { &state.memory };
-            let bytes = added_bytes(base, &next.memory);
-            lock(&self.shared.states).insert(number, next.clone(), bytes);
-            state = next;
-        }
-        Ok(state)
     }
 }
 
@@ -281,7 +70,7 @@ impl Drop for Run {
     fn drop(&mut self) {
         // The index only saves time, so a folder that cannot be written is no error.
         if self.index.is_last_user() {
-            let _ = self.save_index();
+            let _ = self.index.save(&self.store);
         }
     }
 }

@@ -3,11 +3,8 @@
 use thumbback_cpu::{Access, OnBreakpoint, Watches};
 use thumbback_formats::{Address, SegmentNumber, Span, Step};
 
-use crate::cursor::Cursor;
 use crate::error::Result;
-use crate::replay::Replay;
-use crate::run::Run;
-use crate::workers::worker_count;
+use crate::internal::{Cursor, Direction, Replay, Run, worker_count};
 
 /// Most searches end close by, so they start with this many steps and look ever further.
 const FIRST_WINDOW: Step = 64;
@@ -15,33 +12,31 @@ const WINDOW_GROWTH: Step = 8;
 /// The most steps whose hits are held at once.
 const LARGEST_WINDOW: Step = 1 << 18;
 
-/// Which way time goes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// Towards the end.
-    Forward,
-    /// Towards the start.
-    Backward,
-}
-
 /// What a search looks for.
 #[derive(Clone, Default)]
-pub(crate) struct Filter {
-    pub(crate) breakpoints: Vec<Address>,
-    pub(crate) watches: Watches,
+pub struct Filter {
+    /// The instructions to stop at.
+    pub breakpoints: Vec<Address>,
+    /// The addresses whose accesses count.
+    pub watches: Watches,
 }
 
 /// What one step did that a search looks for.
 #[derive(Default)]
-pub(crate) struct Hit {
-    pub(crate) step: Step,
-    pub(crate) breakpoint: Option<Address>,
-    pub(crate) accesses: Vec<Access>,
+pub struct Hit {
+    /// The step.
+    pub step: Step,
+    /// The breakpoint on its instruction.
+    pub breakpoint: Option<Address>,
+    /// Its accesses to watched addresses.
+    pub accesses: Vec<Access>,
 }
 
 /// How a search ended.
-pub(crate) enum Found {
+pub enum Found {
+    /// The nearest hit.
     Hit(Hit),
+    /// The range holds no hit.
     Nothing,
     /// It was cancelled, and had found nothing up to this time.
     Cancelled(Step),
@@ -55,12 +50,12 @@ impl Run {
     pub(crate) fn may_hit(&self, number: SegmentNumber, filter: &Filter) -> Result<bool> {
         let executed = &self.summary(number)?.executed;
         Ok(filter.breakpoints.iter().any(|&address| executed.overlaps(Span::new(address, 1)))
-            || self.may_access(number, &filter.watches.writes, true)?
-            || self.may_access(number, &filter.watches.reads, false)?)
+            || self.index.may_access(self, number, &filter.watches.writes, true)?
+            || self.index.may_access(self, number, &filter.watches.reads, false)?)
     }
 
     /// Watches on `reads` and `writes`, through any alias.
-    pub(crate) fn watches(
+    pub fn watches(
         &self,
         reads: impl IntoIterator<Item = Span>,
         writes: impl IntoIterator<Item = Span>,
@@ -120,14 +115,14 @@ impl Replay {
 
 impl Cursor {
     /// The first hit among the steps `from..to`, or going backward the last. The cursor stays.
-    pub(crate) fn search(
+    pub fn search(
         &mut self,
         direction: Direction,
         (mut from, mut to): (Step, Step),
         filter: &Filter,
         cancel: Cancel,
     ) -> Result<Found> {
-        let (run, forward) = (self.run.clone(), direction == Direction::Forward);
+        let (run, forward) = (self.run().clone(), direction == Direction::Forward);
         let mut window = FIRST_WINDOW;
         while from < to && window <= LARGEST_WINDOW {
             let (start, end) = if forward {
@@ -182,7 +177,7 @@ impl Cursor {
         filter: &Filter,
         direction: Direction,
     ) -> Result<Option<Hit>> {
-        let run = self.run.clone();
+        let run = self.run().clone();
         self.keep_checkpoint(start)?;
         let replay = self.replay_at(start)?;
         replay.look_for(filter);

@@ -4,8 +4,9 @@ use std::str::FromStr;
 
 use thumbback_formats::{Amount, Event, EventKind, SegmentNumber, Step};
 
-use crate::error::{Error, Result, fail};
-use crate::run::Run;
+use crate::error::Result;
+use crate::internal::{Store, error, fail};
+use crate::{Error, ErrorKind};
 
 /// A percentage is kept in billionths of a per cent.
 const PER_CENT: u64 = 1_000_000_000;
@@ -70,19 +71,19 @@ impl FromStr for Time {
             None => Some(None),
         };
         let time = anchor.zip(offset).map(|(anchor, offset)| Self { anchor, offset });
-        time.ok_or_else(|| Error(format!("`{text}` is no time; write a step (1200, 3M), start, end, end-100, 50%, 1.5s or 200ms")))
+        time.ok_or_else(|| error(ErrorKind::UnknownName, format!("`{text}` is no time; write a step (1200, 3M), start, end, end-100, 50%, 1.5s or 200ms")))
     }
 }
 
 /// The steps and lengths of the sleeps among `events`.
-pub(crate) fn sleeps(events: &[Event]) -> impl Iterator<Item = (Step, u64)> {
+pub fn sleeps_in(events: &[Event]) -> impl Iterator<Item = (Step, u64)> {
     events.iter().filter_map(|event| match event.kind {
         EventKind::Sleep(cycles) => Some((event.step, cycles)),
         _ => None,
     })
 }
 
-impl Run {
+impl Store {
     /// The step that `time` stands for. `now` is where a debugger stands.
     pub fn resolve_time(&self, time: Time, now: Option<Step>) -> Result<Step> {
         if matches!(time.anchor, Anchor::End | Anchor::Share(_))
@@ -145,7 +146,7 @@ impl Run {
         let mut slept = self.facts(number).slept_before;
         if self.facts(number).slept > 0 {
             let segment = self.segment(number)?;
-            let earlier = sleeps(&segment.events).take_while(|&(at, _)| at < step);
+            let earlier = sleeps_in(&segment.events).take_while(|&(at, _)| at < step);
             slept = earlier.fold(slept, |sum, (_, cycles)| sum.saturating_add(cycles));
         }
         Ok(self.header().clock.cycles_in(step).saturating_add(slept))
@@ -165,9 +166,12 @@ impl Run {
                 [range.start(), range.end()].map(|&cycles| seconds(clock.nanoseconds(cycles)));
             let (path, steps) =
                 (self.path().display(), format!("steps {} to {}", self.first(), self.last()));
-            return fail(format!(
-                "{path}: that time is outside the recording; give one from {first} to {last} ({steps})"
-            ));
+            return fail(
+                ErrorKind::OutOfRange,
+                format!(
+                    "{path}: that time is outside the recording; give one from {first} to {last} ({steps})"
+                ),
+            );
         };
         let starts_by = |entry: &thumbback_formats::SegmentEntry| {
             clock.cycles_in(entry.facts.first).saturating_add(entry.facts.slept_before) <= cycle
@@ -175,7 +179,7 @@ impl Run {
         let number = self.reader().segments().partition_point(starts_by).saturating_sub(1);
         let facts = self.facts(number);
         let mut awake = cycle.saturating_sub(facts.slept_before);
-        for (at, cycles) in sleeps(&self.segment(number)?.events) {
+        for (at, cycles) in sleeps_in(&self.segment(number)?.events) {
             if clock.steps_within(awake) <= at {
                 break;
             }
@@ -192,4 +196,13 @@ impl Run {
 pub fn seconds(nanoseconds: u64) -> String {
     let text = format!("{}.{:09}", nanoseconds / 1_000_000_000, nanoseconds % 1_000_000_000);
     format!("{}s", text.trim_end_matches('0').trim_end_matches('.'))
+}
+
+/// Which way time goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// Towards the end.
+    Forward,
+    /// Towards the start.
+    Backward,
 }

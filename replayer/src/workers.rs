@@ -5,19 +5,20 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use thumbback_formats::SegmentNumber;
 
 use crate::error::Result;
-use crate::replay::Replay;
-use crate::run::{Run, lock};
+use crate::internal::{Replay, Run};
+use crate::store::lock;
 
 /// Each worker holds an emulator, and more than this gain little in a search.
 const MAX_WORKERS: usize = 16;
 
-pub(crate) fn worker_count() -> usize {
+/// The number of segments that are replayed at once.
+pub fn worker_count() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS)
 }
 
 impl Run {
     /// Lends an emulator that has no breakpoints or watches.
-    pub(crate) fn with_replay<T>(&self, work: impl FnOnce(&mut Replay) -> Result<T>) -> Result<T> {
+    pub fn with_replay<T>(&self, work: impl FnOnce(&mut Replay) -> Result<T>) -> Result<T> {
         let spare = lock(&self.shared.spare).pop();
         let mut replay = spare.map_or_else(|| Replay::new(self), Ok)?;
         let result = work(&mut replay);

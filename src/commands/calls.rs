@@ -1,7 +1,8 @@
 //! `thumbback calls`.
 
 use anyhow::Result;
-use thumbback_replayer::internal::{CallsQuestion, Cursor};
+use thumbback_questions::{CallsQuestion, ask_calls};
+use thumbback_replayer::internal::Cursor;
 
 use super::Question;
 use crate::arguments::{self, When};
@@ -26,7 +27,7 @@ impl Question for Calls {
         let (from, to) = arguments::range(self.from, self.to, cursor.run())?;
         cursor.run().note_on_start(from).iter().for_each(|note| sink.note(note));
         let (calls, note) =
-            cursor.run().ask_calls(&CallsQuestion { function: &self.function, from, to })?;
+            ask_calls(cursor.run(), &CallsQuestion { function: &self.function, from, to })?;
         note.iter().for_each(|note| sink.note(note));
         sink.list(calls)
     }

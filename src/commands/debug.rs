@@ -7,10 +7,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use thumbback_debugger::{Continuation, Live, PauseReason, StopConditions};
 use thumbback_formats::{Address, CoreNumber, EndReason, FpRegisters, Registers, Step};
 use thumbback_gdb_server::Server;
 use thumbback_recorder::{Console, Input, Machine, Observer, Pause, Stops};
-use thumbback_replayer::internal::{Cancel, Future, Growth, Live, Run, Wanted};
+use thumbback_replayer::internal::{Cancel, Run};
 
 use super::serve::{self, Listening};
 use crate::output;
@@ -61,25 +62,25 @@ impl Recorder {
 impl Live for Recorder {
     fn run(
         &self,
-        Wanted { breakpoints, watches, until }: Wanted,
+        StopConditions { breakpoints, watches, until }: StopConditions,
         cancel: Cancel,
-    ) -> Result<Growth, String> {
+    ) -> Result<PauseReason, String> {
         let stops = Stops { breakpoints, watches, until };
         Ok(
             match self.with(|machine| machine.resume(stops, &mut Client(self, &mut || cancel())))? {
-                Pause::Stepped => Growth::More,
-                Pause::Breakpoint => Growth::Breakpoint,
-                Pause::Ended(EndReason::Interrupted) => Growth::Cancelled,
-                Pause::Ended(EndReason::Crash(crash)) => Growth::Ended(Some(crash)),
+                Pause::Stepped => PauseReason::More,
+                Pause::Breakpoint => PauseReason::Breakpoint,
+                Pause::Ended(EndReason::Interrupted) => PauseReason::Cancelled,
+                Pause::Ended(EndReason::Crash(crash)) => PauseReason::Ended(Some(crash)),
                 Pause::Ended(EndReason::Exit(status)) => {
                     output::note(&format!(
                         "the firmware has exited with status {status}; go backwards, or `monitor reset`"
                     ));
-                    Growth::Ended(None)
+                    PauseReason::Ended(None)
                 }
                 Pause::Ended(reason) => {
                     output::note(&format!("the run has paused: {}", reason.name()));
-                    Growth::Ended(None)
+                    PauseReason::Ended(None)
                 }
             },
         )
@@ -133,7 +134,7 @@ impl Debug {
             stop: stop.clone(),
             terminal: Mutex::default(),
         });
-        let future = Future::Live(recorder.clone());
+        let future = Continuation::Live(recorder.clone());
         let server = Server {
             run: Run::open(&name)?,
             start: 0,

@@ -1,7 +1,8 @@
 //! `thumbback events`.
 
 use anyhow::Result;
-use thumbback_replayer::internal::{Cursor, EVENT_KINDS, EventsQuestion};
+use thumbback_questions::{EVENT_KINDS, EventsQuestion, ask_events};
+use thumbback_replayer::internal::Cursor;
 
 use super::Question;
 use crate::arguments::{self, When};
@@ -26,6 +27,6 @@ impl Question for Events {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
         let (from, to) = arguments::range(self.from, self.to, cursor.run())?;
         cursor.run().note_on_start(from).iter().for_each(|note| sink.note(note));
-        sink.list(cursor.run().ask_events(&EventsQuestion { kinds: self.kind, from, to })?)
+        sink.list(ask_events(cursor.run(), &EventsQuestion { kinds: self.kind, from, to })?)
     }
 }

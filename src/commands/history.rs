@@ -1,7 +1,8 @@
 //! `thumbback history`.
 
 use anyhow::Result;
-use thumbback_replayer::internal::{Cursor, HistoryQuestion};
+use thumbback_questions::{HistoryQuestion, ask_history};
+use thumbback_replayer::internal::Cursor;
 
 use super::Question;
 use crate::arguments::{self, When};
@@ -37,13 +38,16 @@ impl Question for History {
         let (from, to) = arguments::range(self.from, self.to, cursor.run())?;
         cursor.run().note_on_start(from).iter().for_each(|note| sink.note(note));
         let last = self.last.map(|count| count.try_into().unwrap_or(usize::MAX));
-        sink.list(cursor.ask_history(&HistoryQuestion {
-            place: &self.place,
-            len: self.len,
-            reads: self.reads,
-            from,
-            to,
-            last,
-        })?)
+        sink.list(ask_history(
+            cursor,
+            &HistoryQuestion {
+                place: &self.place,
+                len: self.len,
+                reads: self.reads,
+                from,
+                to,
+                last,
+            },
+        )?)
     }
 }

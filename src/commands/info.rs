@@ -1,6 +1,7 @@
 //! `thumbback info`.
 
 use anyhow::Result;
+use thumbback_questions::ask_info;
 use thumbback_replayer::internal::Cursor;
 
 use super::Question;
@@ -12,6 +13,6 @@ pub struct Info {}
 
 impl Question for Info {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
-        sink.one(&cursor.run().ask_info()?)
+        sink.one(&ask_info(cursor.run())?)
     }
 }

@@ -1,6 +1,7 @@
 //! `thumbback mem`.
 
 use anyhow::Result;
+use thumbback_questions::ask_mem;
 use thumbback_replayer::internal::Cursor;
 
 use super::Question;
@@ -29,6 +30,6 @@ impl Question for Mem {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
         let time = self.at.unwrap_or(When::END).step(cursor.run())?;
         cursor.core = self.core.map(|core| cursor.run().check_core(core)).transpose()?;
-        sink.one(&cursor.ask_mem(&self.place, self.len, time)?)
+        sink.one(&ask_mem(cursor, &self.place, self.len, time)?)
     }
 }

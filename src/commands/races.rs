@@ -1,6 +1,7 @@
 //! `thumbback races`.
 
 use anyhow::Result;
+use thumbback_questions::ask_races;
 use thumbback_replayer::internal::Cursor;
 
 use super::Question;
@@ -27,7 +28,7 @@ impl Question for Races {
             return sink.list(std::iter::empty::<Result<String, _>>());
         }
         let bar = output::progress("looking for races", to - from);
-        let races = run.ask_races((from, to), &|steps| bar.inc(steps))?;
+        let races = ask_races(&run, (from, to), &|steps| bar.inc(steps))?;
         drop(bar);
         run.note_on_start(from).iter().for_each(|note| sink.note(note));
         if races.is_empty() {

@@ -1,6 +1,7 @@
 //! `thumbback regs`.
 
 use anyhow::Result;
+use thumbback_questions::ask_regs;
 use thumbback_replayer::internal::Cursor;
 
 use super::Question;
@@ -22,6 +23,6 @@ impl Question for Regs {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
         let time = self.at.unwrap_or(When::END).step(cursor.run())?;
         cursor.core = self.core.map(|core| cursor.run().check_core(core)).transpose()?;
-        sink.one(&cursor.ask_regs(time)?)
+        sink.one(&ask_regs(cursor, time)?)
     }
 }

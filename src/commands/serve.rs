@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use thumbback_debugger::Continuation;
 use thumbback_formats::{FormatError, Reader};
 use thumbback_gdb_server::{SCRIPT, Server};
-use thumbback_replayer::internal::Future;
 
 use crate::arguments::{CONVENTIONS, Recording, When};
 use crate::output::{self, shell_word};
@@ -46,7 +46,7 @@ impl Serve {
         }
         let run = self.recording.open()?;
         run.symbols()?;
-        let future = if self.follow { Future::Followed } else { Future::None };
+        let future = if self.follow { Continuation::Followed } else { Continuation::None };
         let server = Server {
             start: self.at.step(&run)?,
             run,

@@ -1,6 +1,7 @@
 //! `thumbback why`.
 
 use anyhow::Result;
+use thumbback_questions::{ask_why, ask_why_it_crashed, ask_why_it_failed};
 use thumbback_replayer::internal::Cursor;
 
 use super::Question;
@@ -27,9 +28,9 @@ impl Question for Why {
         let run = cursor.run().clone();
         let time = self.at.unwrap_or(When::END).step(&run)?;
         sink.one(&match (self.place, self.at) {
-            (Some(place), _) => cursor.ask_why(&place, self.len, time)?,
-            (None, Some(_)) => cursor.ask_why_it_failed(time)?,
-            (None, None) => cursor.ask_why_it_crashed(run.crash())?,
+            (Some(place), _) => ask_why(cursor, &place, self.len, time)?,
+            (None, Some(_)) => ask_why_it_failed(cursor, time)?,
+            (None, None) => ask_why_it_crashed(cursor, run.crash())?,
         })
     }
 }

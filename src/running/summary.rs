@@ -4,8 +4,9 @@ use std::path::Path;
 
 use indicatif::{DecimalBytes, HumanCount};
 use thumbback_formats::{Address, Crash, CrashKind, EndReason};
+use thumbback_questions::CrashSite;
 use thumbback_recorder::{Board, Outcome, Setup, Stuck, Waiting};
-use thumbback_replayer::internal::{CrashSite, seconds};
+use thumbback_replayer::internal::seconds;
 use thumbback_symbols::Symbols;
 
 use super::RunFlags;

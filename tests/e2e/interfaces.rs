@@ -143,8 +143,12 @@ fn the_rust_interface() {
     let read =
         |name| std::fs::read_to_string(xtask::root().join("replayer/src").join(name)).unwrap();
     let before = |name, end| read(name).split(end).next().unwrap().to_owned();
-    let source =
-        [before("lib.rs", "pub mod internal"), read("api.rs"), before("memory.rs", "impl Cursor")];
+    let source = [
+        before("lib.rs", "pub mod internal"),
+        read("api.rs"),
+        before("memory.rs", "impl Cursor"),
+        before("error.rs", "/// The result of"),
+    ];
     let source = source.concat();
     let public = source.lines().filter(|line| line.trim_start().starts_with("pub "));
     assert_snapshot("rust.txt", &public.map(|line| format!("{line}\n")).collect::<String>());

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde::Serialize;
 use thumbback_formats::{Address, Step};
-use thumbback_replayer::internal::Next;
+use thumbback_rtos::Next;
 
 use super::split::{Distinct, Splitter};
 use crate::trace::{Trace, grown};

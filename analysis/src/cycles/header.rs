@@ -3,7 +3,7 @@
 use anyhow::Result;
 use rustc_hash::FxHashMap;
 use thumbback_formats::Address;
-use thumbback_replayer::internal::Next;
+use thumbback_rtos::Next;
 
 use crate::instruction::Branch;
 use crate::stacks::{self, Observer};

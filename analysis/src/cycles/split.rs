@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use thumbback_formats::{Address, Step};
-use thumbback_replayer::internal::{Join, Next};
+use thumbback_rtos::{Join, Next};
 
 use super::grammar::{Grammar, Symbol};
 use crate::instruction::Instruction;

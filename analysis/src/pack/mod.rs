@@ -15,7 +15,7 @@ pub use laao::{MAX_ENTRIES, Mode};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 use thumbback_formats::Address;
-use thumbback_replayer::internal::Next;
+use thumbback_rtos::Next;
 pub use unpack::Pack;
 
 use crate::trace::{Visit, grown};

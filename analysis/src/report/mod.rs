@@ -9,6 +9,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use lanes::Lanes;
 use serde_json::{Value, json};
+use thumbback_questions::{ask_info, ask_why_it_crashed};
 use thumbback_replayer::internal::Cursor;
 
 use crate::calls::Folder;
@@ -33,12 +34,13 @@ fn shortened(text: &str) -> String {
 /// How the run ended, and why.
 fn ending(trace: &Trace) -> Result<Value> {
     let Some(run) = trace.run() else { return Ok(Value::Null) };
-    let story =
-        run.crash().map(|crash| match Cursor::new(run.clone()).ask_why_it_crashed(Some(crash)) {
+    let story = run.crash().map(|crash| {
+        match ask_why_it_crashed(&mut Cursor::new(run.clone()), Some(crash)) {
             Ok(story) => story.to_string(),
             Err(error) => error.to_string(),
-        });
-    let info = run.ask_info()?;
+        }
+    });
+    let info = ask_info(run)?;
     Ok(json!({"info": info, "text": info.to_string(), "story": story}))
 }
 

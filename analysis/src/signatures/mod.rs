@@ -13,7 +13,7 @@ use buffer::{Buffer, Compressor};
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 use thumbback_formats::Address;
-use thumbback_replayer::internal::Site;
+use thumbback_questions::Site;
 use watchdog::{FlowError, Watchdog};
 
 use crate::counts::Counts;

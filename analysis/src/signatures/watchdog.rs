@@ -4,7 +4,8 @@ use anyhow::Result;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 use thumbback_formats::{Address, Step};
-use thumbback_replayer::internal::{Join, Next, Site};
+use thumbback_questions::Site;
+use thumbback_rtos::{Join, Next};
 
 use crate::instruction::Instruction;
 use crate::program::Program;

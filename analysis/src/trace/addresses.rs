@@ -6,7 +6,7 @@ use std::rc::Rc;
 use anyhow::{Result, bail};
 use rustc_hash::{FxHashMap, FxHashSet};
 use thumbback_formats::{Address, Step};
-use thumbback_replayer::internal::{Join, Next, Strand};
+use thumbback_rtos::{Join, Next, Strand};
 
 use super::text::{Line, Stretch, Text};
 use super::{Moment, Visit};

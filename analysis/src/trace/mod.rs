@@ -12,7 +12,9 @@ use std::sync::Arc;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use text::Text;
 use thumbback_formats::{Address, Firmware, FirmwareFile, Step};
-use thumbback_replayer::internal::{EventLine, EventsQuestion, Join, Next, Run, Site, Strand};
+use thumbback_questions::{EventLine, EventsQuestion, Site, ask_events};
+use thumbback_replayer::internal::Run;
+use thumbback_rtos::{Join, Next, Strand, passages};
 use thumbback_symbols::Symbols;
 
 use crate::instruction::Instruction;
@@ -222,7 +224,7 @@ impl Trace {
     pub(crate) fn console(&self) -> Result<impl Iterator<Item = Result<(Step, String)>>> {
         let (from, to) = (self.steps.start, self.steps.end);
         let question = EventsQuestion { kinds: vec!["console".into()], from, to };
-        let events = self.run().map(|run| run.ask_events(&question)).transpose()?;
+        let events = self.run().map(|run| ask_events(run, &question)).transpose()?;
         let line = |event: Result<EventLine, _>| event.map(EventLine::into_console).transpose();
         Ok(events.into_iter().flatten().filter_map(line).map(|line| Ok(line?)))
     }
@@ -257,7 +259,7 @@ impl Trace {
         // For each block: the id of its first instruction alone, and its instructions.
         let mut blocks: Vec<Option<(usize, Vec<Instruction>)>> = Vec::new();
         let (mut ids, mut shown, mut outcome) = (0, 0, Ok(()));
-        let strands = run.passages(steps.clone(), |passage| {
+        let strands = passages(run, steps.clone(), |passage| {
             let (block, start) = (passage.block, passage.steps.start);
             if start >= shown {
                 (self.progress)(crate::ratio(start - steps.start, steps.end - steps.start));

@@ -2,8 +2,8 @@
 
 use gdbstub::target::TargetResult;
 use gdbstub::target::ext::breakpoints::*;
+use thumbback_debugger::Watchpoint;
 use thumbback_formats::{Address, Span};
-use thumbback_replayer::internal::Watchpoint;
 
 use super::Replayed;
 

@@ -12,9 +12,10 @@ use std::sync::{Arc, Mutex};
 
 use gdbstub::target::ext::base::BaseOps;
 use gdbstub::target::{Target, TargetError, TargetResult, ext};
+use thumbback_debugger::Debugger;
 use thumbback_formats::Step;
 use thumbback_replayer::Error;
-use thumbback_replayer::internal::{Debugger, Run};
+use thumbback_replayer::internal::Run;
 
 use crate::arch::{self, CortexM};
 use crate::{Leader, Server, monitor};

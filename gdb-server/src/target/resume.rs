@@ -5,9 +5,10 @@ use gdbstub::stub::MultiThreadStopReason as Reason;
 use gdbstub::target::ext::base::multithread::*;
 use gdbstub::target::ext::base::reverse_exec::*;
 use gdbstub::target::ext::breakpoints::WatchKind;
+use thumbback_debugger::{Halt, Thread};
 use thumbback_formats::{Address, CrashKind, FaultCause};
 use thumbback_replayer::Error;
-use thumbback_replayer::internal::{Cancel, Direction, Halt, Thread};
+use thumbback_replayer::internal::{Cancel, Direction};
 
 use super::Replayed;
 use crate::arch::{EXPEDITED, RegisterNumber};

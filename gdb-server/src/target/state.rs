@@ -7,9 +7,9 @@ use gdbstub::target::ext::base::single_register_access::{
 };
 use gdbstub::target::ext::thread_extra_info::ThreadExtraInfoOps;
 use gdbstub::target::{TargetError, TargetResult};
+use thumbback_debugger::Thread;
 use thumbback_formats::{Address, Span};
 use thumbback_replayer::Error;
-use thumbback_replayer::internal::Thread;
 
 use super::Replayed;
 use crate::arch::{RegisterNumber, RegisterWords};

@@ -7,8 +7,9 @@ use std::collections::HashMap;
 
 use gdbstub::common::Tid;
 use gdbstub::target::ext::thread_extra_info::ThreadExtraInfo;
+use thumbback_debugger::Thread;
+use thumbback_questions::printable;
 use thumbback_replayer::Error;
-use thumbback_replayer::internal::{Thread, printable};
 
 use super::{Replayed, copy_part};
 

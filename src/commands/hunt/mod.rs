@@ -10,6 +10,7 @@ use std::sync::{Arc, LazyLock};
 use anyhow::{Result, bail, ensure};
 use indicatif::HumanCount;
 use thumbback_formats::{EndReason, Output, Step};
+use thumbback_questions::ask_why_it_crashed;
 use thumbback_recorder::{
     Chaos, Console, Input, Machine, Observer, Options, Outcome, Setup, SharedInput,
 };
@@ -198,9 +199,8 @@ impl Hunt {
         shrink::tell_needed(&mut trial.runner(), &failed, &symbols)?;
         let run = Run::open(&path.unwrap_or_default())?;
         match run.crash().filter(|crash| crash.step >= run.first()) {
-            Some(crash) => {
-                Format::default().one(&Cursor::new(run.clone()).ask_why_it_crashed(Some(crash))?)
-            }
+            Some(crash) => Format::default()
+                .one(&ask_why_it_crashed(&mut Cursor::new(run.clone()), Some(crash))?),
             None => Ok(()),
         }
     }

@@ -6,7 +6,6 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use thumbback_formats::*;
 
-use super::*;
 use crate::execute::by_hand::transfer::{Operand, Transfer};
 use crate::{Bus, Cpu, Instruction, Stop};
 

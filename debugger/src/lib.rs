@@ -1,0 +1,20 @@
+//! A debugging session, without any protocol. Internal to thumbback.
+//!
+//! A [`Debugger`] runs and steps both ways over a recording, or over a run that a [`Live`]
+//! recorder is still making. A change to the past goes to a throwaway copy of that moment.
+
+mod changes;
+mod future;
+mod halt;
+mod live;
+mod motion;
+mod passing;
+mod sandbox;
+mod session;
+mod thread;
+mod threads;
+
+pub use halt::{Halt, Watchpoint};
+pub use live::{Continuation, Live, PauseReason, StopConditions};
+pub use session::Debugger;
+pub use thread::{Thread, ThreadInfo};

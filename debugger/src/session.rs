@@ -1,0 +1,57 @@
+//! The state of a debugging session.
+
+use std::sync::Arc;
+
+use thumbback_formats::{Address, Crash, Step};
+use thumbback_replayer::internal::{Cursor, Direction, Run};
+
+use crate::sandbox::Sandbox;
+use crate::{Continuation, Thread, Watchpoint};
+
+/// A cursor with breakpoints and watchpoints.
+pub struct Debugger {
+    /// Where it stands.
+    pub cursor: Cursor,
+    /// The addresses of its breakpoints.
+    pub breakpoints: Vec<Address>,
+    /// Its watchpoints.
+    pub watchpoints: Vec<Watchpoint>,
+    /// Whether a step enters an interrupt, instead of passing over it.
+    pub step_interrupts: bool,
+    /// The one thread whose breakpoints and watchpoints stop a run, if not all.
+    pub only: Option<Thread>,
+    /// What the user should be told, and has not been.
+    pub notices: Vec<String>,
+    pub(crate) future: Continuation,
+    /// The crash that a live run stands at.
+    pub(crate) live_crash: Option<Crash>,
+    /// The throwaway copy of this moment, once something has been changed.
+    pub(crate) copy: Option<Sandbox>,
+    pub(crate) has_warned_of_lists: bool,
+    /// The step whose accesses were last reported, and which way.
+    pub(crate) reported_access: Option<(Step, Direction)>,
+    pub(crate) reported_failure: Option<Step>,
+    /// The breakpoints of the last run. GDB takes one out to step past it.
+    pub(crate) last_breakpoints: Vec<Address>,
+}
+
+impl Debugger {
+    /// A debugger at the start of `run`.
+    pub fn new(run: Arc<Run>, future: Continuation) -> Self {
+        Self {
+            only: None,
+            notices: Vec::new(),
+            future,
+            live_crash: None,
+            copy: None,
+            has_warned_of_lists: false,
+            cursor: Cursor::new(run),
+            breakpoints: Vec::new(),
+            watchpoints: Vec::new(),
+            step_interrupts: false,
+            reported_access: None,
+            reported_failure: None,
+            last_breakpoints: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Questions about a recording, one a file. Internal to thumbback.
+//!
+//! Each `ask_` function gives an answer that prints as text and as JSON, the same for a command,
+//! for `query` and for GDB's `monitor`.
+
+mod call_tracker;
+mod calls;
+mod events;
+mod history;
+mod info;
+mod mem;
+mod races;
+mod regs;
+mod site;
+mod text;
+mod why;
+
+pub use calls::{CallLine, CallsQuestion, ask_calls};
+pub use events::{EVENT_KINDS, EventLine, EventsQuestion, ask_events};
+pub use history::{AccessLine, HistoryQuestion, ask_history};
+pub use info::{CrashSite, Info, ask_info};
+pub use mem::{MemAnswer, ask_mem};
+pub use races::{RaceLine, ask_races};
+pub use regs::{RegsAnswer, ask_regs};
+pub use site::Site;
+pub use text::printable;
+pub use why::{WhyAnswer, ask_why, ask_why_it_crashed, ask_why_it_failed};
