@@ -102,7 +102,7 @@ pub fn nanoseconds(text: &str) -> Result<u64, String> {
 }
 
 pub fn size(text: &str) -> Result<u64, String> {
-    thumbback_recorder::parse_size(text)
+    thumbback_chips::text::parse_size(text)
         .ok_or_else(|| "expected a number of bytes, such as 16, 0x40 or 10MB".into())
 }
 

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod commands;
+mod logging;
 mod output;
 mod running;
 mod saving;
@@ -11,7 +12,8 @@ use std::process::ExitCode;
 use clap::Parser;
 
 fn main() -> ExitCode {
-    match commands::CommandLine::parse().command.run() {
+    let commands::CommandLine { command, verbose } = Parser::parse();
+    match logging::start(verbose).and_then(|()| command.run()) {
         Ok(status) => status,
         Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {

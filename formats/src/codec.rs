@@ -16,7 +16,7 @@ pub(crate) fn encode(value: &impl Encode) -> Vec<u8> {
 }
 
 pub(crate) fn decode<T: Decode<()>>(bytes: &[u8]) -> Option<T> {
-    // A list gets its memory on its word alone, and no stored byte stands for more than 64.
+    // bincode allocates a Vec from its length prefix, so cap allocation at 64 bytes per input byte.
     let decoded = match bytes.len() {
         ..0x4_0000 => bincode::decode_from_slice(bytes, config::<{ 16 << 20 }>()),
         _ => bincode::decode_from_slice(bytes, config::<MAX_DECODED_BYTES>()),

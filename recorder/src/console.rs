@@ -6,6 +6,7 @@ use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use crossbeam::channel::{Receiver, RecvTimeoutError, bounded};
+use thumbback_chips::model::Terminal;
 
 /// How long a pipe may keep the firmware waiting for a byte that it could take. Within this,
 /// when input comes makes no difference to the run.
@@ -138,17 +139,6 @@ impl Console {
         self.unread.pop_front()
     }
 
-    pub(crate) fn take_for_uart(&mut self) -> Option<u8> {
-        self.is_listened_to = true;
-        if self.is_held || self.is_delayed { None } else { self.take() }
-    }
-
-    /// Whether a UART has no cause to ask again.
-    #[inline]
-    pub(crate) fn is_waiting(&self) -> bool {
-        self.starved || self.is_held || self.is_delayed || self.is_exhausted()
-    }
-
     /// Whether all input has been taken.
     #[inline]
     pub(crate) fn is_exhausted(&self) -> bool {
@@ -167,7 +157,25 @@ impl Console {
         fed
     }
 
-    pub(crate) fn write(&mut self, bytes: &[u8]) {
+    pub(crate) fn flush(&mut self) {
+        if let Err(error) = self.output.flush() {
+            self.output_error.get_or_insert(error);
+        }
+    }
+
+    pub(crate) fn look_for(&mut self, text: &str, is_failure: bool) {
+        self.patterns.push(Pattern { text: text.to_owned(), is_failure });
+    }
+
+    /// The first text to appear of those looked for, and whether it is a failure.
+    pub(crate) fn found(&self) -> Option<(&str, bool)> {
+        self.found
+            .map(|index| (self.patterns[index].text.as_str(), self.patterns[index].is_failure))
+    }
+}
+
+impl Terminal for Console {
+    fn write(&mut self, bytes: &[u8]) {
         self.fresh.extend(bytes);
         if let Err(error) = self.output.write_all(bytes) {
             self.output_error.get_or_insert(error);
@@ -183,19 +191,17 @@ impl Console {
         self.tail.drain(..self.tail.len().saturating_sub(longest));
     }
 
-    pub(crate) fn flush(&mut self) {
-        if let Err(error) = self.output.flush() {
-            self.output_error.get_or_insert(error);
-        }
+    fn take_for_uart(&mut self) -> Option<u8> {
+        self.is_listened_to = true;
+        if self.is_held || self.is_delayed { None } else { self.take() }
     }
 
-    pub(crate) fn look_for(&mut self, text: &str, is_failure: bool) {
-        self.patterns.push(Pattern { text: text.to_owned(), is_failure });
+    #[inline]
+    fn is_waiting(&self) -> bool {
+        self.starved || self.is_held || self.is_delayed || self.is_exhausted()
     }
 
-    /// The first text to appear of those looked for, and whether it is a failure.
-    pub(crate) fn found(&self) -> Option<(&str, bool)> {
-        self.found
-            .map(|index| (self.patterns[index].text.as_str(), self.patterns[index].is_failure))
+    fn note_read(&mut self, byte: u8) {
+        self.just_read = Some(byte);
     }
 }

@@ -125,6 +125,7 @@ impl Replay {
 
     /// Goes to the start of a segment.
     pub fn load(&mut self, run: &Store, number: SegmentNumber) -> Result<()> {
+        tracing::debug!(segment = number, "replay from a key frame");
         let state = run.state(number)?;
         let position = Position {
             number,

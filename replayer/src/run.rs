@@ -37,6 +37,7 @@ impl Run {
     /// Opens the recording at `path`.
     pub fn open(path: &Path) -> Result<Arc<Self>> {
         let store = Store::open(path)?;
+        tracing::info!(segments = store.segment_count(), "opened {}", path.display());
         let index = Index::new(path, store.segment_count());
         Ok(Arc::new(Self { store, index, shared: Arc::default() }))
     }

@@ -4,8 +4,8 @@ use std::fmt;
 use std::io::Write;
 
 use anyhow::{Context, Result};
+use thumbback_chips::{Board, board_text, built_in_boards};
 use thumbback_formats::RegionKind;
-use thumbback_recorder::Board;
 
 use crate::output::{self, Format, Sink};
 
@@ -66,13 +66,13 @@ impl fmt::Display for Listed {
 impl Boards {
     pub fn run(mut self) -> Result<()> {
         let Some(name) = &self.name else {
-            let boards = Board::built_in().map(Board::load).collect::<Result<Vec<_>, _>>()?;
+            let boards = built_in_boards().map(Board::load).collect::<Result<Vec<_>, _>>()?;
             return self.format.list(boards.into_iter().map(|board| Ok(Listed::from(board))));
         };
         let board = Board::load(name)?;
         if self.format.json {
             return self.format.one(&Listed::from(board));
         }
-        std::io::stdout().write_all(Board::text(name)?.as_bytes()).context(output::CANNOT_WRITE)
+        std::io::stdout().write_all(board_text(name)?.as_bytes()).context(output::CANNOT_WRITE)
     }
 }

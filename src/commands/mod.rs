@@ -36,6 +36,9 @@ use crate::output::{Format, Sink};
 pub struct CommandLine {
     #[command(subcommand)]
     pub command: Command,
+    /// Log to standard error; repeat it for more. THUMBBACK_LOG=debug does the same
+    #[arg(short, long, global = true, action = clap::ArgAction::Count, display_order = 100)]
+    pub verbose: u8,
 }
 
 /// Declares each command, and sends it to its `run`.

@@ -28,7 +28,7 @@ impl Question for Races {
             return sink.list(std::iter::empty::<Result<String, _>>());
         }
         let bar = output::progress("looking for races", to - from);
-        let races = ask_races(&run, (from, to), &|steps| bar.inc(steps))?;
+        let races = ask_races(run, (from, to), &|steps| bar.inc(steps))?;
         drop(bar);
         run.note_on_start(from).iter().for_each(|note| sink.note(note));
         if races.is_empty() {

@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use indicatif::{DecimalBytes, HumanCount};
+use thumbback_chips::built_in_boards;
 use thumbback_formats::{Address, Crash, CrashKind, EndReason};
 use thumbback_questions::CrashSite;
-use thumbback_recorder::{Board, Outcome, Setup, Stuck, Waiting};
+use thumbback_recorder::{Outcome, Setup, Stuck, Waiting};
 use thumbback_replayer::internal::seconds;
 use thumbback_symbols::Symbols;
 
@@ -57,7 +58,7 @@ impl<'a> Summary<'a> {
         };
         note(&format!("thumbback: the firmware waits for {what}, which nothing models"));
         note(&format!("  at {:#010x} in {}", stuck.pc, self.symbols.locate(stuck.pc)));
-        let is_built_in = Board::built_in().any(|own| own == self.setup.board.name);
+        let is_built_in = built_in_boards().any(|own| own == self.setup.board.name);
         match &self.flags.board {
             Some(file) if !is_built_in => {
                 note(&format!("To get past it, add these lines to {file}:\n"))

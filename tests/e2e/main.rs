@@ -16,6 +16,7 @@ mod images;
 mod index;
 mod interfaces;
 mod keeping;
+mod layout;
 mod oracle;
 mod questions;
 mod races;

@@ -6,9 +6,8 @@ mod uf2;
 
 use std::path::Path;
 
+use thumbback_chips::{InputError, text};
 use thumbback_formats::{Address, CoreModel, FirmwareFile, Span};
-
-use crate::{InputError, text};
 
 /// Bytes at their load address.
 #[derive(Debug, PartialEq)]
@@ -92,13 +91,15 @@ impl Image {
         };
         let path = path.display().to_string();
         match contents {
-            Ok(contents) if contents.pieces.is_empty() => Err(InputError::new(
+            Ok(contents) if contents.pieces.is_empty() => Err(InputError::invalid(
                 path,
                 "it holds no code or data; give the firmware, and a file of symbols with --symbols",
             )),
             Ok(contents) => Ok(Self { path, file, contents, is_raw }),
-            Err(Flaw(Some(line), cause)) => Err(InputError::new(format!("{path}:{line}"), cause)),
-            Err(Flaw(None, cause)) => Err(InputError::new(path, cause)),
+            Err(Flaw(Some(line), cause)) => {
+                Err(InputError::invalid(format!("{path}:{line}"), cause))
+            }
+            Err(Flaw(None, cause)) => Err(InputError::invalid(path, cause)),
         }
     }
 
@@ -111,7 +112,7 @@ impl Image {
         } else {
             Err("not an ELF file; give --symbols the file that the linker wrote".into())
         };
-        let contents = contents.map_err(|cause| InputError::new(path.display(), cause))?;
+        let contents = contents.map_err(|cause| InputError::invalid(path.display(), cause))?;
         Ok(Self { path: path.display().to_string(), file, contents, is_raw: false })
     }
 }

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use thumbback_chips::text;
 use thumbback_formats::{Address, Span};
 
 use super::{Contents, Flaw};
-use crate::text;
 
 /// The blocks of a Universal Hex that are for the first micro:bit.
 const MICROBIT_V1: [[u8; 2]; 2] = [[0x99, 0x00], [0x99, 0x01]];

@@ -4,14 +4,12 @@
 //! that accesses more than the stack gets a breakpoint for its first runs, and keeps it for longer
 //! if another handler, task or core touches the same word. Now and then all are looked at afresh.
 
-use std::collections::{HashMap, VecDeque};
-
+use thumbback_chips::Cycle;
 use thumbback_cpu::BreakOn;
-use thumbback_formats::{Address, CoreNumber, Disturbance, EventKind, Step, exception};
+use thumbback_formats::{Disturbance, EventKind, Step};
 
-use super::Machine;
-use crate::Cycle;
-use crate::peripherals::scramble;
+use crate::machine::state::chaos::Word;
+use crate::{Disturbed, Machine};
 
 /// The runs of an instruction that are looked at in each round: at first, and if it shares a word.
 const FIRST_RUNS: u32 = 2;
@@ -24,125 +22,11 @@ const LONGEST_DELAY: u32 = 256;
 const MAX_STALL_EVENTS: usize = 16;
 const MAX_KEPT: usize = 1 << 16;
 
-/// How the timing of a run is disturbed.
-#[derive(Clone, Default)]
-pub enum Chaos {
-    /// Not at all.
-    #[default]
-    Off,
-    /// As this seed has it.
-    Seed(u64),
-    /// Just these, each at its step. The outcome gives the `run` of each.
-    AtSteps(Vec<Disturbed>),
-    /// Just these, each at its `run`, which stays the same when others are left out.
-    AtRuns(Vec<Disturbed>),
-}
-
-/// A disturbance, and where it came.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Disturbed {
-    /// What was done.
-    pub kind: Disturbance,
-    /// The step that it came before.
-    pub step: Step,
-    /// The core that it came to.
-    pub core: CoreNumber,
-    /// The instruction that it came before.
-    pub pc: Address,
-    /// The instruction that it came after, if that is known.
-    pub after: Option<Address>,
-    /// How often the core had run that instruction, if that was counted.
-    pub run: u64,
-    /// The exception that it let in.
-    pub exception: Option<u16>,
-}
-
-/// A core, its exception, and a count that changes when it may have switched tasks.
-type Context = (CoreNumber, u16, u32);
-
-struct Word {
-    context: Context,
-    /// The instructions that have touched it, or none once it is known to be shared.
-    sites: Option<Vec<Address>>,
-}
-
-/// The choices of a seed.
-#[derive(Default)]
-struct Dice {
-    state: u64,
-    /// One in this many first runs is disturbed: of an instruction that shares no word, and of one that does.
-    odds: [u32; 2],
-    runs: HashMap<Address, u32>,
-    words: HashMap<Address, Word>,
-    next_round: Step,
-    next_step: Step,
-}
-
-impl Dice {
-    fn below(&mut self, limit: u64) -> u64 {
-        (u64::from(scramble(&mut self.state)) * limit.min(1 << 32)) >> 32
-    }
-}
-
-#[derive(Default)]
-pub(super) struct State {
-    dice: Option<Dice>,
-    script: VecDeque<Disturbed>,
-    is_by_step: bool,
-    runs: HashMap<(CoreNumber, Address), u64>,
-    /// An instruction of the script that runs at this step, unless something comes between.
-    attempt: Option<(Step, CoreNumber, Address)>,
-    switches: u32,
-    delay_end: Option<Step>,
-    /// The most time that a watchdog has been seen to leave.
-    watchdog_period: Cycle,
-    disturbed: Vec<Disturbed>,
-}
-
-impl State {
-    pub(super) fn new(chaos: &Chaos) -> Self {
-        match chaos {
-            Chaos::Off => Self::default(),
-            Chaos::Seed(seed) => {
-                // Neighbouring seeds must not start alike.
-                let mixed = (seed ^ seed >> 31).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-                let mut dice = Dice { state: mixed ^ mixed >> 29, ..Dice::default() };
-                dice.odds = [4 << dice.below(5), 1 << dice.below(4)];
-                Self { dice: Some(dice), ..Self::default() }
-            }
-            Chaos::AtSteps(script) | Chaos::AtRuns(script) => Self {
-                script: script.clone().into(),
-                is_by_step: matches!(chaos, Chaos::AtSteps(_)),
-                ..Self::default()
-            },
-        }
-    }
-
-    /// The instructions whose runs are counted.
-    pub(super) fn sites(&self) -> impl Iterator<Item = Address> {
-        self.script.iter().map(|planned| planned.pc)
-    }
-
-    pub(super) fn take_disturbed(&mut self) -> Vec<Disturbed> {
-        std::mem::take(&mut self.disturbed)
-    }
-
-    pub(super) fn note_entry(&mut self, step: Step, number: u16) {
-        if let Some(last) = self.disturbed.last_mut().filter(|last| last.step == step) {
-            last.exception = Some(number);
-        }
-    }
-
-    pub(super) fn note_return(&mut self, number: u16) {
-        self.switches = self.switches.wrapping_add((number == exception::PENDSV).into());
-    }
-}
-
 impl Machine {
     /// Call this just before the core runs. Gives the step at which to call it again, or `None`
     /// if it has disturbed the run.
     #[inline]
-    pub(super) fn disturb_at_step(&mut self, step: Step) -> Option<Step> {
+    pub(crate) fn disturb_at_step(&mut self, step: Step) -> Option<Step> {
         let chaos = &mut self.chaos;
         if let Some((_, core, pc)) =
             chaos.attempt.take().filter(|&(at, core, _)| (at, core) == (step, self.cpu.running()))
@@ -176,7 +60,7 @@ impl Machine {
     }
 
     /// The core stands at a breakpoint.
-    pub(super) fn disturb_at_site(&mut self) {
+    pub(crate) fn disturb_at_site(&mut self) {
         let (core, step, registers) = (self.cpu.running(), self.cpu.step(), *self.cpu.registers());
         let (chaos, pc) = (&mut self.chaos, registers.pc);
         let Some(dice) = &mut chaos.dice else {
@@ -271,7 +155,7 @@ impl Machine {
             .world
             .next_event()
             .filter(|&time| time < self.time_limit && self.chaos.delay_end.is_none())?;
-        let watchdogs = self.world.devices.all.iter().filter(|device| device.model.will_reset());
+        let watchdogs = self.world.devices.all.iter().filter(|device| device.will_reset());
         if let Some(bite) = watchdogs.filter_map(|device| device.model.next_event()).min() {
             self.chaos.watchdog_period = self.chaos.watchdog_period.max(bite.saturating_sub(now));
             if bite.saturating_sub(time) < self.chaos.watchdog_period / 4 * 3 {
@@ -284,7 +168,7 @@ impl Machine {
 
     /// Ends a delay that is over, and gives the step at which the present one ends.
     #[inline]
-    pub(super) fn end_delay(&mut self, step: Step) -> Step {
+    pub(crate) fn end_delay(&mut self, step: Step) -> Step {
         if self.chaos.delay_end.is_some_and(|end| step >= end) {
             self.stop_delaying();
         }
@@ -292,7 +176,7 @@ impl Machine {
     }
 
     /// Gives `true` if there was a delay.
-    pub(super) fn stop_delaying(&mut self) -> bool {
+    pub(crate) fn stop_delaying(&mut self) -> bool {
         self.chaos
             .delay_end
             .take()

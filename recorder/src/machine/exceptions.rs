@@ -2,12 +2,14 @@
 
 use thumbback_formats::{CrashKind, Entry, EventKind, Fault, FaultCause, Stacking, exception};
 
-use super::{Ending, Flow, Machine, Wait};
+use crate::Machine;
+use crate::machine::state::machine::{Ending, Progress};
+use crate::machine::state::turns::Wait;
 use crate::system::{ccr, scr};
 
 impl Machine {
     /// Enters the most urgent pending exception if it can preempt. Gives `true` if it did.
-    pub(super) fn take_exception(&mut self) -> Result<bool, Ending> {
+    pub(crate) fn take_exception(&mut self) -> Result<bool, Ending> {
         let nvic = &self.world.system.nvic;
         let pending = nvic.has_pending().then(|| nvic.most_urgent()).flatten();
         let preempts = pending.is_some_and(|number| {
@@ -20,7 +22,7 @@ impl Machine {
         Ok(preempts)
     }
 
-    fn enter_most_urgent(&mut self) -> Flow {
+    fn enter_most_urgent(&mut self) -> Progress {
         let align_stack = self.world.system.scb.ccr & ccr::ALIGN_STACK != 0;
         let failed = (self.stacking == Stacking::Push)
             .then(|| self.cpu.stacking_fault(align_stack))
@@ -64,7 +66,7 @@ impl Machine {
     }
 
     /// Raises a fault and enters its handler, with no key frame between the two.
-    pub(super) fn raise(&mut self, cause: FaultCause) -> Flow {
+    pub(crate) fn raise(&mut self, cause: FaultCause) -> Progress {
         if self.pend_fault(cause)? { self.enter_most_urgent() } else { Ok(()) }
     }
 
@@ -90,12 +92,13 @@ impl Machine {
         system.nvic.pend(number);
         let fault = Fault { cause, exception: Some(number) };
         self.world.journal.event(self.cpu.step(), EventKind::Fault(fault));
+        tracing::info!(step = self.cpu.step(), "{fault}");
         self.live.note_fault(self.cpu.step());
-        self.note_trouble(CrashKind::Fault(fault), Some(number));
+        self.note_failure(CrashKind::Fault(fault), Some(number));
         Ok(true)
     }
 
-    fn lock_up(&mut self, cause: FaultCause) -> Flow {
+    fn lock_up(&mut self, cause: FaultCause) -> Progress {
         let fault = Fault { cause, exception: None };
         self.world.journal.event(self.cpu.step(), EventKind::Fault(fault));
         if !self.watchdog_is_running() {
@@ -105,7 +108,7 @@ impl Machine {
         Ok(())
     }
 
-    pub(super) fn call_supervisor(&mut self) {
+    pub(crate) fn call_supervisor(&mut self) {
         let nvic = &mut self.world.system.nvic;
         if nvic.would_preempt(exception::SVCALL, nvic.execution_priority(self.cpu.registers())) {
             nvic.pend(exception::SVCALL);
@@ -114,7 +117,7 @@ impl Machine {
         }
     }
 
-    pub(super) fn return_from_exception(&mut self, exc_return: u32) {
+    pub(crate) fn return_from_exception(&mut self, exc_return: u32) {
         let number = self.cpu.registers().exception();
         self.note_return(number);
         let system = &mut self.world.system;
@@ -135,8 +138,8 @@ impl Machine {
                 system.nvic.current = self.cpu.registers().exception();
                 self.stacking = Stacking::TailChain;
                 self.chaos.note_return(number);
-                self.trouble.take_if(|trouble| {
-                    (trouble.handler, trouble.crash.core.into())
+                self.failure.take_if(|failure| {
+                    (failure.handler, failure.crash.core.into())
                         == (Some(number), self.cpu.running())
                 });
                 if to_thread && system.scb.scr & scr::SLEEP_ON_EXIT != 0 {

@@ -1,68 +1,16 @@
 //! Sleeping, and noticing that nothing more will happen.
 
-use thumbback_formats::{EndReason, FpRegisters, MAX_CORES, Registers, Step, exception};
+use thumbback_chips::Device;
+use thumbback_formats::{EndReason, Registers, Step};
 
-use super::turns::View;
-use super::{Ending, Flow, Machine, Observer, Wait};
-use crate::devices::Device;
+use crate::machine::state::idle::{Lap, Probe, SHORTEST_GAP};
+use crate::machine::state::machine::{Ending, Progress};
+use crate::machine::state::turns::{View, Wait};
+use crate::machine::turns::can_interrupt;
+use crate::{Machine, Observer};
 
 /// The longest loop that is recognised as spinning.
 const LONGEST_LOOP: Step = 256;
-/// The gap between probes doubles from the first of these to the second. A probe costs as much as
-/// some 30,000 steps.
-const SHORTEST_GAP: Step = 1 << 10;
-const LONGEST_GAP: Step = 1 << 22;
-
-/// Now and then, single-steps the core to see whether it comes back to the same state. When it
-/// looks depends on the run alone, so that the run ends at the same step every time.
-pub(super) struct Probe {
-    next: Step,
-    gap: Step,
-    /// The hash of memory at its start.
-    start: Option<u64>,
-    laps: [Option<Lap>; MAX_CORES],
-}
-
-/// One core's way round its loop.
-#[derive(Clone, Copy)]
-struct Lap {
-    start: (Registers, FpRegisters),
-    /// Whether the core has taken a step since it was last looked at.
-    has_moved: bool,
-    steps: Step,
-    is_closed: bool,
-}
-
-impl Probe {
-    pub(super) fn new(step: Step) -> Self {
-        Self { next: step + SHORTEST_GAP, gap: SHORTEST_GAP, start: None, laps: [None; _] }
-    }
-
-    /// Gives up a probe, since something outside the core has acted.
-    pub(super) fn disturb(&mut self) {
-        if self.start.take().is_some() {
-            self.postpone();
-        }
-    }
-
-    #[inline]
-    pub(super) fn note_steps(&mut self, core: usize, steps: Step) {
-        if let Some(lap) = self.laps[core].as_mut().filter(|_| self.start.is_some()) {
-            lap.has_moved |= steps > 0;
-        }
-    }
-
-    fn postpone(&mut self) {
-        self.gap = (self.gap * 2).min(LONGEST_GAP);
-        self.next += self.gap;
-    }
-}
-
-fn can_interrupt(device: &Device, view: &View) -> bool {
-    let (nvic, on_pend) = (&view.system.nvic, view.wakes_on_pend());
-    let priority = nvic.execution_priority(&view.registers);
-    device.placed.exceptions.iter().any(|&number| on_pend || nvic.would_preempt(number, priority))
-}
 
 impl Machine {
     fn views(&self, running: &Registers) -> impl Iterator<Item = View<'_>> {
@@ -77,28 +25,12 @@ impl Machine {
         self.views(running).any(|view| self.timer_is_armed_for(&view))
     }
 
-    pub(super) fn timer_is_armed_for(&self, view: &View) -> bool {
-        let system = view.system;
-        let tick_wakes = system
-            .nvic
-            .would_preempt(exception::SYSTICK, system.nvic.execution_priority(&view.registers))
-            || view.wakes_on_pend() && !system.nvic.pending.has(exception::SYSTICK);
-        // DMA and PPI act without the core, and a wake-up timer interrupts through EXTI.
-        let is_armed = |device: &Device| {
-            let is_heard = || {
-                self.world.has_active_dma()
-                    || device.placed.exceptions.is_empty()
-                    || can_interrupt(device, view)
-            };
-            device.model.will_reset() || device.model.next_event().is_some() && is_heard()
-        };
-        system.systick.next_event().is_some() && tick_wakes
-            || self.world.expects_stimulus()
-            || self.world.devices.all.iter().any(is_armed)
-    }
-
     /// Nothing but input can change anything: waits for it, or ends the run.
-    fn idle_unless_input(&mut self, registers: &Registers, observer: &mut dyn Observer) -> Flow {
+    fn idle_unless_input(
+        &mut self,
+        registers: &Registers,
+        observer: &mut dyn Observer,
+    ) -> Progress {
         if self.stop_delaying() {
             return Ok(());
         }
@@ -124,7 +56,7 @@ impl Machine {
     }
 
     /// Wakes the core if it has cause to, and else lets time pass until it might.
-    pub(super) fn doze(&mut self, sleep: Wait, observer: &mut dyn Observer) -> Flow {
+    pub(crate) fn doze(&mut self, sleep: Wait, observer: &mut dyn Observer) -> Progress {
         let registers = *self.cpu.registers();
         let wakes = self.view(self.cpu.running(), &registers).can_run();
         self.world.system.nvic.newly_pending = false;
@@ -166,7 +98,7 @@ impl Machine {
     }
 
     /// Gives the step at which it wants to look again.
-    pub(super) fn probe_for_idle(&mut self, observer: &mut dyn Observer) -> Result<Step, Ending> {
+    pub(crate) fn probe_for_idle(&mut self, observer: &mut dyn Observer) -> Result<Step, Ending> {
         let step = self.cpu.step();
         if step < self.idle.next {
             return Ok(self.idle.next);

@@ -3,16 +3,13 @@
 //! A receive handler takes each byte at once, and drops it if its buffer is full. So this watches
 //! where the handler stores the bytes, and lets only a few lie there that no other code has read.
 
-use std::collections::VecDeque;
-
+use thumbback_chips::Cycle;
 use thumbback_cpu::Watches;
-use thumbback_formats::{Actor, Address, AddressSet, RegionKind, Span, Step};
+use thumbback_formats::{Actor, RegionKind, Span, Step};
 
-use super::Machine;
-use crate::Cycle;
+use crate::Machine;
+use crate::machine::state::intake::{Arrival, Intake};
 
-/// The unread bytes that are allowed at first. Few buffers are smaller.
-const FIRST_WINDOW: usize = 12;
 /// How far round a stored byte the next is looked for.
 const REACH: u32 = 128;
 /// A handler that stores none of this many bytes in a row has no buffer.
@@ -25,34 +22,10 @@ const CHECK_STEPS: Step = 256;
 const LONG_PATIENCE: Cycle = 3600;
 const SHORT_PATIENCE: Cycle = 1;
 
-/// A byte that a handler has read and not yet returned from.
-struct Arrival {
-    byte: u8,
-    exception: u16,
-    stack: Span,
-    stored_at: Option<Address>,
-}
-
-#[derive(Default)]
-pub(super) struct Intake {
-    arrival: Option<Arrival>,
-    buffer: AddressSet,
-    unread: VecDeque<(Address, u8)>,
-    /// How often the window has doubled.
-    widenings: u32,
-    misses: u32,
-    /// Where the last byte was stored, and how many in a row before it were too.
-    last_place: Option<Address>,
-    repeats: u32,
-    /// Whether the firmware has read a byte before the end of its line had come.
-    reads_as_it_goes: bool,
-    last_arrival: Cycle,
-}
-
 impl Machine {
     /// Follows the bytes, and gives the step at which to look again.
     #[inline]
-    pub(super) fn follow_input(&mut self) -> Step {
+    pub(crate) fn follow_input(&mut self) -> Step {
         if self.intake.arrival.is_none()
             && self.intake.buffer.is_empty()
             && self.world.console.just_read.is_none()
@@ -80,7 +53,7 @@ impl Machine {
     }
 
     /// Call this before the core returns from `exception`.
-    pub(super) fn note_return(&mut self, exception: u16) {
+    pub(crate) fn note_return(&mut self, exception: u16) {
         if self.intake.arrival.as_ref().is_some_and(|arrival| arrival.exception == exception) {
             self.note_buffer_accesses();
             self.finish_arrival();
@@ -89,7 +62,7 @@ impl Machine {
     }
 
     /// Lets input in if there is room, if the firmware has had its time, or `by_force`.
-    pub(super) fn review_hold(&mut self, by_force: bool) {
+    pub(crate) fn review_hold(&mut self, by_force: bool) {
         self.note_buffer_accesses();
         let (intake, step) = (&mut self.intake, self.cpu.step());
         let patience = Cycle::from(self.world.clock.hertz())
@@ -161,11 +134,5 @@ impl Machine {
             buffer.clone()
         };
         self.cpu.set_watches(&Watches { reads: buffer.clone(), writes }, &Watches::default());
-    }
-}
-
-impl Intake {
-    fn is_full(&self) -> bool {
-        self.unread.len() >= FIRST_WINDOW << self.widenings
     }
 }

@@ -2,14 +2,17 @@
 
 use std::io;
 
+use thumbback_chips::model::ResetCause;
 use thumbback_cpu::Watches;
 use thumbback_formats::{
     Actor, Address, CoreNumber, EndReason, EventKind, FpRegisters, Output, Outside, Registers,
     Span, Stacking, Step,
 };
 
-use super::{Machine, Observer, Wait, idle};
-use crate::peripherals::ResetCause;
+use crate::machine::state::idle::Probe;
+use crate::machine::state::live::Live;
+use crate::machine::state::turns::Wait;
+use crate::{Machine, Observer};
 
 /// What pauses a live run.
 pub struct Stops {
@@ -29,33 +32,6 @@ pub enum Pause {
     Breakpoint,
     /// The run would end here. It goes on if the debugger changes that.
     Ended(EndReason),
-}
-
-pub(super) struct Live {
-    pub(super) breakpoints: Vec<Address>,
-    pub(super) until: Step,
-    is_at_breakpoint: bool,
-    /// An exit or a crash, which holds until a reset or a change to the registers.
-    ended: Option<EndReason>,
-}
-
-impl Default for Live {
-    fn default() -> Self {
-        Self { breakpoints: Vec::new(), until: Step::MAX, is_at_breakpoint: false, ended: None }
-    }
-}
-
-impl Live {
-    pub(super) fn note_breakpoint(&mut self, pc: Address) {
-        self.is_at_breakpoint = self.breakpoints.contains(&pc);
-    }
-
-    /// Pauses after the step that enters a fault's handler.
-    pub(super) fn note_fault(&mut self, step: Step) {
-        if self.until != Step::MAX {
-            self.until = step + 1;
-        }
-    }
 }
 
 impl Machine {
@@ -137,12 +113,12 @@ impl Machine {
         self.switch_to(core);
         if registers.0.pc != self.cpu.registers().pc {
             self.sleep.take_if(|sleep| *sleep != Wait::Release);
-            (self.live.ended, self.trouble) = (None, None);
+            (self.live.ended, self.failure) = (None, None);
         }
         self.world.journal.event(self.cpu.step(), EventKind::Registers(Box::new(*registers)));
         self.cpu.change_registers(registers);
         (self.world.system.nvic.current, self.stacking) = (registers.0.exception(), Stacking::Push);
-        self.idle = idle::Probe::new(self.cpu.step());
+        self.idle = Probe::new(self.cpu.step());
         self.flush(None)
     }
 
@@ -150,7 +126,7 @@ impl Machine {
     pub fn reset_by_debugger(&mut self) -> io::Result<()> {
         self.world.links.reset = Some(ResetCause::Software);
         self.reset();
-        (self.live.ended, self.trouble) = (None, None);
+        (self.live.ended, self.failure) = (None, None);
         self.flush(None)
     }
 }

@@ -1,16 +1,16 @@
 //! Steps that are not the core's: those of DMA and flash controllers.
 
+use thumbback_chips::model::{DmaTransfer, Signal};
 use thumbback_formats::{Actor, Address, Outside, Span, Step};
 
-use super::Machine;
-use crate::peripherals::{Move, Signal};
+use crate::Machine;
 
 /// The steps from one DMA transfer to the next, so that a core is slowed but never starved.
 const DMA_GAP: Step = 4;
 
 impl Machine {
     /// Takes the step of an access from outside.
-    pub(super) fn apply(&mut self, outside: Outside) {
+    pub(crate) fn apply(&mut self, outside: Outside) {
         let step = self.cpu.step();
         self.cpu.apply(&outside, &self.world);
         self.world.journal.outside(step, outside, &self.setup.board.memory);
@@ -19,7 +19,7 @@ impl Machine {
     }
 
     /// Gives `true` if a flash controller had a step to take.
-    pub(super) fn change_flash(&mut self) -> bool {
+    pub(crate) fn change_flash(&mut self) -> bool {
         let (span, value) = match self.world.flash_work.pop_front() {
             Some(Signal::Program(span, value)) => (span, Some(value)),
             Some(Signal::Erase(span)) => (span, None),
@@ -38,10 +38,10 @@ impl Machine {
     }
 
     /// Makes a DMA transfer if one is due and gives `None`, or else the step at which one will be.
-    pub(super) fn run_dma(&mut self) -> Option<Step> {
+    pub(crate) fn run_dma(&mut self) -> Option<Step> {
         let step = self.cpu.step();
         let Some((controller, wanted)) =
-            self.world.has_active_dma().then(|| self.world.next_move()).flatten()
+            self.world.has_active_dma().then(|| self.world.next_transfer()).flatten()
         else {
             return Some(Step::MAX);
         };
@@ -64,7 +64,7 @@ impl Machine {
     }
 
     /// Does the parts of a transfer that touch devices. Gives `None` after a bus error.
-    fn move_value(&mut self, Move { from, to, .. }: Move, step: Step) -> Option<u32> {
+    fn move_value(&mut self, DmaTransfer { from, to, .. }: DmaTransfer, step: Step) -> Option<u32> {
         let byte = |address: Address| self.cpu.peek(address).map(u32::from);
         let in_memory = (0..from.len)
             .try_fold(0, |value, offset| Some(value | byte(from.start + offset)? << (8 * offset)));

@@ -2,17 +2,16 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Machine, RealTime, WAIT};
-use crate::Cycle;
+use thumbback_chips::Cycle;
+
+use crate::machine::state::machine::WAIT;
+use crate::{Machine, RealTime};
 
 /// Firmware that has fallen further behind than this does not race to catch up.
 const MAX_LAG: Duration = Duration::from_millis(200);
 
-/// A moment on both clocks, in nanoseconds on the firmware's.
-pub(super) type Origin = Option<(Instant, u64)>;
-
 impl Machine {
-    pub(super) fn keeps_pace(&self) -> bool {
+    pub(crate) fn keeps_pace(&self) -> bool {
         self.options.real_time == RealTime::On
             || self.options.real_time == RealTime::OnceListening
                 && self.world.console.is_listened_to
@@ -20,7 +19,7 @@ impl Machine {
 
     /// Waits a little for the host's clock to reach `time`, or for input. Gives the firmware time
     /// that it has reached, up to `time`.
-    pub(super) fn wait_for_clock(&mut self, time: Cycle) -> Cycle {
+    pub(crate) fn wait_for_clock(&mut self, time: Cycle) -> Cycle {
         let (clock, now) = (self.world.clock, self.world.now(self.cpu.step()));
         let host_time = |(start, nanoseconds): (Instant, u64)| {
             Duration::from_nanos(nanoseconds) + start.elapsed()

@@ -1,13 +1,12 @@
 //! SEGGER's Real-Time Transfer: a console in the firmware's RAM, which a probe polls.
 
+use thumbback_chips::model::Terminal;
 use thumbback_formats::{Actor, Address, MemoryImage, Outside, Span, Step};
 
-use super::Machine;
-use crate::Setup;
+use crate::Machine;
+use crate::machine::state::rtt::RTT_POLL_STEPS;
 
 const ID: &[u8] = b"SEGGER RTT\0";
-/// Less than it takes to fill a small buffer, which firmware may not wait to be emptied.
-const POLL_STEPS: Step = 512;
 /// The search for a block without a symbol gets rarer, up to this.
 const LONGEST_SEARCH_GAP: Step = 1 << 20;
 
@@ -19,35 +18,6 @@ const DATA: u32 = 4;
 const SIZE: u32 = 8;
 const WRITE_OFFSET: u32 = 12;
 const READ_OFFSET: u32 = 16;
-
-pub(super) struct Rtt {
-    /// Where the control block lies, once that is known.
-    block: Option<Address>,
-    /// The write offset to store next, for input that has just been put into the buffer.
-    unannounced: Option<(Address, u32)>,
-    pub(super) next_poll: Step,
-}
-
-impl Rtt {
-    /// Looks out for a control block only in firmware that seems to have one.
-    pub(super) fn new(setup: &Setup, block: Option<Address>) -> Self {
-        let holds_id =
-            |bytes: &Vec<u8>| bytes.windows(6).any(|word| word == b"SEGGER" || word == b"REGGES");
-        let pages = || setup.spans.iter().flat_map(|&span| setup.board.memory.home_spans(span));
-        let bytes = |span: Span| {
-            (span.start..span.start + span.len).map(|address| setup.loaded.byte(address)).collect()
-        };
-        let is_used = block.is_some()
-            || setup.rtt_takes_input
-            || !setup.firmware.files[0].is_elf()
-                && pages().map(bytes).any(|bytes| holds_id(&bytes));
-        Self { block, unannounced: None, next_poll: if is_used { POLL_STEPS } else { Step::MAX } }
-    }
-
-    pub(super) fn is_used(&self) -> bool {
-        self.next_poll != Step::MAX
-    }
-}
 
 /// One direction of the console.
 struct Ring {
@@ -79,7 +49,7 @@ impl Machine {
     }
 
     /// Prints what the firmware has written, and gives the new read offset with its address.
-    pub(super) fn print_rtt(&mut self) -> Option<(Address, u32)> {
+    pub(crate) fn print_rtt(&mut self) -> Option<(Address, u32)> {
         let ring = self.rtt_ring(true).filter(|ring| ring.read != ring.write)?;
         let offsets =
             (ring.read..ring.size).chain(0..ring.read).take_while(|&offset| offset != ring.write);
@@ -91,7 +61,7 @@ impl Machine {
     }
 
     /// Gives `true` if it took a step, by writing to the firmware's memory.
-    pub(super) fn poll_rtt(&mut self) -> bool {
+    pub(crate) fn poll_rtt(&mut self) -> bool {
         let step = self.cpu.step();
         if self.rtt.block.is_none() {
             let pages = self.cpu.memory().differences(&MemoryImage::default());
@@ -106,9 +76,9 @@ impl Machine {
             self.rtt.block = words.find(|&word| self.holds_rtt_id(word) && is_in_use(word));
         }
         let gap = if self.rtt.block.is_some() {
-            POLL_STEPS
+            RTT_POLL_STEPS
         } else {
-            (step / 4).clamp(POLL_STEPS, LONGEST_SEARCH_GAP)
+            (step / 4).clamp(RTT_POLL_STEPS, LONGEST_SEARCH_GAP)
         };
         let offset = self.rtt.unannounced.take().or_else(|| self.print_rtt());
         let write = offset

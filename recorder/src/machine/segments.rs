@@ -7,34 +7,22 @@ use thumbback_formats::{
     BackgroundWriter, End, EndReason, Header, MAX_SEGMENT_STEPS, Output, Step,
 };
 
-use super::{Machine, Observer, Wait};
 use crate::journal::READ_BYTES;
+use crate::machine::state::segments::MAX_BYTES;
+use crate::machine::state::turns::Wait;
+use crate::{Machine, Observer};
 
 /// A segment is ended at this cost, and with streams of this size, whatever the user asks. That
 /// bounds its memory, and the time that it takes to record.
 const MAX_COST: u64 = MAX_SEGMENT_STEPS;
-const MAX_BYTES: u64 = 4 << 20;
 /// The streams of a segment may fill one part in this many of a ring.
 const RING_PARTS: u64 = 8;
 /// Steps are written after this long at the latest, so that a kill loses under a second. Only a
 /// run that waits for the host takes as long over one segment.
 const MAX_UNWRITTEN: Duration = Duration::from_millis(700);
 
-pub(super) struct Segments {
-    writer: Option<BackgroundWriter>,
-    max_bytes: u64,
-    /// When the segment was first seen to have a step.
-    started: Option<Instant>,
-}
-
-impl Segments {
-    pub(super) fn new() -> Self {
-        Self { writer: None, max_bytes: MAX_BYTES, started: None }
-    }
-}
-
 impl Machine {
-    pub(super) fn start_writing(&mut self, output: Output) {
+    pub(crate) fn start_writing(&mut self, output: Output) {
         let (board, firmware) = (&self.setup.board, &self.setup.firmware);
         let header = Header {
             board: board.name.clone(),
@@ -55,14 +43,14 @@ impl Machine {
     }
 
     /// Gives the size of the recording, if there is one.
-    pub(super) fn finish_writing(&mut self, reason: &EndReason) -> io::Result<Option<u64>> {
+    pub(crate) fn finish_writing(&mut self, reason: &EndReason) -> io::Result<Option<u64>> {
         self.cut_segment();
         let writer = self.segments.writer.take();
         writer.map(|writer| writer.finish(End { reason: reason.clone() })).transpose()
     }
 
     /// Takes a key frame if one is due, and gives the step at which the next may be.
-    pub(super) fn next_key_frame(&mut self, step: Step) -> Step {
+    pub(crate) fn next_key_frame(&mut self, step: Step) -> Step {
         let due = |machine: &Self| {
             let journal = &machine.world.journal;
             let length = match machine.options.key_frame_every {
@@ -85,16 +73,17 @@ impl Machine {
     }
 
     /// Ends the segment, unless it has no step.
-    pub(super) fn cut_if_begun(&mut self) {
+    pub(crate) fn cut_if_begun(&mut self) {
         // An instruction that locked up may have had effects, which belong to the reset's step.
         if self.cpu.step() > self.world.journal.first() && self.sleep != Some(Wait::Reset) {
             self.cut_segment();
         }
     }
 
-    pub(super) fn cut_segment(&mut self) {
+    pub(crate) fn cut_segment(&mut self) {
         let peeked = self.world.peek(self.cpu.step());
         let piece = self.world.journal.cut(&mut self.cpu, peeked);
+        tracing::debug!(step = self.cpu.step(), "key frame");
         self.segments.started = None;
         if let Some(writer) = &self.segments.writer {
             writer.append(piece);
@@ -102,13 +91,13 @@ impl Machine {
     }
 
     /// Waits until every step so far is in the file, and in `copy` too.
-    pub(super) fn flush(&mut self, copy: Option<std::fs::File>) -> io::Result<()> {
+    pub(crate) fn flush(&mut self, copy: Option<std::fs::File>) -> io::Result<()> {
         self.cut_if_begun();
         self.segments.writer.as_ref().map_or(Ok(()), |writer| writer.flush(copy))
     }
 
     /// Writes what has waited too long or is asked for. Gives `false` once writing has failed.
-    pub(super) fn keep_written(&mut self, observer: &mut dyn Observer) -> bool {
+    pub(crate) fn keep_written(&mut self, observer: &mut dyn Observer) -> bool {
         if self.cpu.step() > self.world.journal.first()
             && self.segments.started.get_or_insert_with(Instant::now).elapsed() > MAX_UNWRITTEN
         {

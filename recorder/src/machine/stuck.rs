@@ -3,26 +3,14 @@
 use thumbback_cpu::{Bus, Cpu, Stop};
 use thumbback_formats::{Address, Span, Step};
 
-use super::Machine;
-use crate::world::{Poll, World};
+use crate::world::World;
+use crate::world::unmodelled::Poll;
+use crate::{Machine, Stuck};
 
 const TRIAL_STEPS: Step = 4000;
 /// A poll counts as still going on if a trial makes this many reads, and its last was this recent.
 const FEWEST_READS: usize = 4;
 const RECENT_STEPS: Step = 10_000;
-
-/// A loop that waits for a register that nothing models.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stuck {
-    /// The word that it reads.
-    pub address: Address,
-    /// The instruction that reads it.
-    pub pc: Address,
-    /// The bits that it waits for and their value, if they could be found.
-    pub wanted: Option<(u32, u32)>,
-    /// The bits of the same word that the firmware has just set to that value.
-    pub follows: Option<u32>,
-}
 
 /// The devices as they are, but for some bits of one word. Nothing has any effect on them.
 struct Trial<'a> {
@@ -51,7 +39,7 @@ impl Bus for Trial<'_> {
 
 impl Machine {
     /// What the firmware is waiting for, if it is polling a register that nothing models.
-    pub(super) fn diagnose(&mut self) -> Option<Stuck> {
+    pub(crate) fn diagnose(&mut self) -> Option<Stuck> {
         let step = self.cpu.step();
         let is_current = |poll: &Poll| step - poll.last_step < RECENT_STEPS;
         let address = self.world.unmodelled.poll.filter(is_current)?.address;

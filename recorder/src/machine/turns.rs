@@ -3,99 +3,24 @@
 //! Cores take turns of a fixed length. A turn ends early when its core sleeps, and when another
 //! core has an interrupt to take, so that an interrupt lands on the step at which it is due.
 
-use thumbback_formats::{CoreNumber, EventKind, Registers, Stacking, Step};
+use thumbback_chips::Device;
+use thumbback_formats::{CoreNumber, EventKind, Registers, Step, exception};
 
-use super::{Machine, Options, Wait, Waiting};
-use crate::system::{System, scr};
-
-/// A change of turn costs as much as some thousand steps. A prime keeps clear of loops' lengths.
-pub const DEFAULT_TURN: Step = 10_007;
+use crate::machine::state::turns::{HELD, Parked, View, Wait};
+use crate::{Machine, Waiting};
 
 /// The channel of SEV.
 const EVENT_CHANNEL: u32 = 0;
 
-/// What the machine keeps of a core between its turns.
-#[derive(Clone, Copy)]
-struct Parked {
-    sleep: Option<Wait>,
-    event: bool,
-    stacking: Stacking,
-    /// Whether its exclusive monitor was armed. A store that clears it is an event.
-    was_armed: bool,
-    /// Whether another core's SEV has come since its last WFE.
-    is_signalled: bool,
-}
-
-const HELD: Parked = Parked {
-    sleep: Some(Wait::Release),
-    event: false,
-    stacking: Stacking::Push,
-    was_armed: false,
-    is_signalled: false,
-};
-
-pub(super) struct Turns {
-    parked: Vec<Parked>,
-    length: Step,
-    /// The step at which the turn started.
-    start: Step,
-    /// Set to end the turn now.
-    pub(super) is_cut_short: bool,
-}
-
-impl Turns {
-    pub(super) fn new(cores: usize, options: &Options) -> Self {
-        Self {
-            parked: vec![HELD; cores],
-            length: options.turn.unwrap_or(DEFAULT_TURN),
-            start: 0,
-            is_cut_short: false,
-        }
-    }
-}
-
-/// What decides whether a core can go on.
-pub(super) struct View<'a> {
-    pub(super) system: &'a System,
-    /// With PRIMASK clear if it sleeps in WFI, which that does not keep from waking.
-    pub(super) registers: Registers,
-    pub(super) sleep: Option<Wait>,
-    event: bool,
-    is_released: bool,
-}
-
-impl View<'_> {
-    /// Whether it has an exception to take or to wake for.
-    pub(super) fn is_interrupted(&self) -> bool {
-        let nvic = &self.system.nvic;
-        !matches!(self.sleep, Some(Wait::Reset | Wait::Release))
-            && nvic.most_urgent().is_some_and(|number| {
-                nvic.would_preempt(number, nvic.execution_priority(&self.registers))
-            })
-    }
-
-    pub(super) fn wakes_on_pend(&self) -> bool {
-        self.sleep == Some(Wait::Event) && self.system.scb.scr & scr::SEV_ON_PEND != 0
-    }
-
-    pub(super) fn can_run(&self) -> bool {
-        match self.sleep {
-            None => true,
-            Some(Wait::Interrupt) => self.is_interrupted(),
-            Some(Wait::Event) => {
-                self.event
-                    || self.wakes_on_pend() && self.system.nvic.newly_pending
-                    || self.is_interrupted()
-            }
-            Some(Wait::Release) => self.is_released,
-            Some(Wait::Reset) => false,
-        }
-    }
+pub(crate) fn can_interrupt(device: &Device, view: &View) -> bool {
+    let (nvic, on_pend) = (&view.system.nvic, view.wakes_on_pend());
+    let priority = nvic.execution_priority(&view.registers);
+    device.placed.exceptions.iter().any(|&number| on_pend || nvic.would_preempt(number, priority))
 }
 
 impl Machine {
     /// `running` has the registers of the running core.
-    pub(super) fn view(&self, core: CoreNumber, running: &Registers) -> View<'_> {
+    pub(crate) fn view(&self, core: CoreNumber, running: &Registers) -> View<'_> {
         let (mut registers, sleep, event) = if core == self.cpu.running() {
             (*running, self.sleep, self.event)
         } else {
@@ -114,14 +39,14 @@ impl Machine {
     }
 
     /// The other cores, in the order that their turns come.
-    pub(super) fn other_cores(&self) -> impl Iterator<Item = CoreNumber> + Clone + use<> {
+    pub(crate) fn other_cores(&self) -> impl Iterator<Item = CoreNumber> + Clone + use<> {
         let (running, cores) = (self.cpu.running(), self.turns.parked.len());
         (1..cores).map(move |offset| (running + offset) % cores)
     }
 
     /// Gives the turn to another core if that is due, and gives the step at which it may end.
     #[inline]
-    pub(super) fn take_turns(&mut self, step: Step) -> Step {
+    pub(crate) fn take_turns(&mut self, step: Step) -> Step {
         if self.turns.parked.len() == 1 || self.sleep == Some(Wait::Reset) {
             return Step::MAX;
         }
@@ -152,7 +77,7 @@ impl Machine {
         }
     }
 
-    pub(super) fn switch_to(&mut self, core: CoreNumber) {
+    pub(crate) fn switch_to(&mut self, core: CoreNumber) {
         let (old, step, registers) = (self.cpu.running(), self.cpu.step(), *self.cpu.registers());
         if core == old {
             return;
@@ -174,7 +99,7 @@ impl Machine {
     }
 
     /// Takes the step that starts the running core, if it has been released.
-    pub(super) fn start_core(&mut self) -> bool {
+    pub(crate) fn start_core(&mut self) -> bool {
         let (core, step) = (self.cpu.running(), self.cpu.step());
         let mut releases = self.world.links.releases.extract_if(.., |release| release.core == core);
         let Some(release) = releases.by_ref().last() else { return false };
@@ -189,13 +114,13 @@ impl Machine {
     }
 
     /// For a reset, which only the first core leaves.
-    pub(super) fn hold_other_cores(&mut self) {
+    pub(crate) fn hold_other_cores(&mut self) {
         self.switch_to(0);
         self.turns.parked.fill(HELD);
     }
 
     /// The last step was a SEV.
-    pub(super) fn send_event(&mut self) {
+    pub(crate) fn send_event(&mut self) {
         self.event = true;
         for core in self.other_cores() {
             (self.turns.parked[core].event, self.turns.parked[core].is_signalled) = (true, true);
@@ -206,7 +131,7 @@ impl Machine {
     }
 
     /// The running core leaves a WFE.
-    pub(super) fn receive_event(&mut self) {
+    pub(crate) fn receive_event(&mut self) {
         self.event = false;
         if std::mem::take(&mut self.turns.parked[self.cpu.running()].is_signalled) {
             self.world.journal.event(self.cpu.step(), EventKind::Receive(EVENT_CHANNEL));
@@ -214,7 +139,7 @@ impl Machine {
     }
 
     /// Where each core stands.
-    pub(super) fn whereabouts(&mut self) -> Vec<Waiting> {
+    pub(crate) fn whereabouts(&mut self) -> Vec<Waiting> {
         let registers = *self.cpu.registers();
         let waiting = |view: View| {
             let pc = view.registers.pc;
@@ -231,5 +156,25 @@ impl Machine {
             }
         };
         (0..self.turns.parked.len()).map(|core| waiting(self.view(core, &registers))).collect()
+    }
+
+    pub(crate) fn timer_is_armed_for(&self, view: &View) -> bool {
+        let system = view.system;
+        let tick_wakes = system
+            .nvic
+            .would_preempt(exception::SYSTICK, system.nvic.execution_priority(&view.registers))
+            || view.wakes_on_pend() && !system.nvic.pending.has(exception::SYSTICK);
+        // DMA and PPI act without the core, and a wake-up timer interrupts through EXTI.
+        let is_armed = |device: &Device| {
+            let is_heard = || {
+                self.world.has_active_dma()
+                    || device.placed.exceptions.is_empty()
+                    || can_interrupt(device, view)
+            };
+            device.will_reset() || device.model.next_event().is_some() && is_heard()
+        };
+        system.systick.next_event().is_some() && tick_wakes
+            || self.world.expects_stimulus()
+            || self.world.devices.all.iter().any(is_armed)
     }
 }

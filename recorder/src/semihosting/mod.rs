@@ -6,11 +6,13 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 
 use files::{Files, Handle};
+use thumbback_chips::InputError;
+use thumbback_chips::model::Terminal;
 use thumbback_cpu::Cpu;
 use thumbback_formats::{Address, RegionKind, SemihostingCall, Span};
 
+use crate::Setup;
 use crate::world::World;
-use crate::{InputError, Setup};
 
 /// The number of the BKPT that calls the host.
 pub(crate) const BKPT: u8 = 0xAB;
@@ -109,7 +111,7 @@ impl Host {
     pub(crate) fn new(setup: &Setup, folder: Option<&Path>) -> Result<Self, InputError> {
         let files = Files::new(folder).map_err(|error| {
             let folder = folder.unwrap_or(Path::new("")).display();
-            InputError::new(folder, format!("cannot open the folder: {error}; check --files"))
+            InputError::invalid(folder, format!("cannot open the folder: {error}; check --files"))
         })?;
         let unloaded = |ram: Span| {
             let used = setup

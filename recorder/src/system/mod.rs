@@ -12,20 +12,18 @@ use mpu::Mpu;
 pub(crate) use nvic::Nvic;
 pub(crate) use scb::{Scb, ccr, scr};
 use systick::SysTick;
-pub(crate) use thumbback_formats::SYSTEM_REGION as REGION;
-use thumbback_formats::{Address, CoreModel, Span, exception};
+use thumbback_chips::model::{Io, Write};
+use thumbback_chips::{Board, Cycle};
+use thumbback_formats::{Address, CoreModel, SYSTEM_REGION, Span, exception};
 use trace::Trace;
-
-use crate::peripherals::{Io, Write};
-use crate::{Cycle, Setup};
 
 /// The system control space.
 const SCS: Address = 0xE000_E000;
 const ICTR: Address = SCS + 0x004;
 const STIR: Address = SCS + 0xF00;
-const DEMCR: Address = REGION.start + trace::DEMCR;
+const DEMCR: Address = SYSTEM_REGION.start + trace::DEMCR;
 const ACTLR: Address = SCS + 0x008;
-const ITM: Span = Span::new(REGION.start, 0x1000);
+const ITM: Span = Span::new(SYSTEM_REGION.start, 0x1000);
 /// The TPIU, the ETM and the vendor's own debug registers start here.
 const EXTERNAL: Address = 0xE004_0000;
 
@@ -36,7 +34,7 @@ pub(crate) fn register_names(core: CoreModel) -> impl Iterator<Item = (String, S
         ("SysTick.", SCS, systick::REGISTERS),
         ("SCB.", SCS, scb::REGISTERS),
         ("MPU.", SCS, if core.is_v8() { mpu::v8::REGISTERS } else { mpu::REGISTERS }),
-        ("", REGION.start, trace::REGISTERS),
+        ("", SYSTEM_REGION.start, trace::REGISTERS),
     ];
     units.into_iter().flat_map(|(unit, base, registers)| {
         registers
@@ -81,11 +79,10 @@ pub(crate) struct System {
 }
 
 impl System {
-    pub(crate) fn new(setup: &Setup) -> Self {
-        let board = &setup.board;
+    pub(crate) fn new(board: &Board, vectors: Address) -> Self {
         Self {
             nvic: Nvic::new(board.interrupts, board.priority_bits),
-            scb: Scb::new(board.core, setup.vectors),
+            scb: Scb::new(board.core, vectors),
             systick: SysTick::new(board.clock, board.systick_clock),
             mpu: Mpu::new(board.mpu_regions, board.core.is_v8()),
             trace: Trace::new(board.clock),
@@ -134,7 +131,7 @@ impl System {
                 self.checks_changed |= matches!(address - SCS, scb::CCR | scb::CPACR);
             }
             Unit::Trace if !privileged && address >= ITM.start + trace::ITM_PRIVILEGE => {}
-            Unit::Trace => self.trace.write(address - REGION.start, write, io),
+            Unit::Trace => self.trace.write(address - SYSTEM_REGION.start, write, io),
             Unit::Other if address == STIR => {
                 self.nvic.pend(exception::IRQ0 + (write.value & 0x1FF) as u16)
             }
@@ -165,7 +162,7 @@ impl System {
             Unit::SysTick => self.systick.peek(address - SCS),
             Unit::Nvic => self.nvic.peek(address - SCS),
             Unit::Scb => self.scb.peek(address - SCS, &self.nvic),
-            Unit::Trace => self.trace.peek(address - REGION.start),
+            Unit::Trace => self.trace.peek(address - SYSTEM_REGION.start),
             Unit::Mpu => self.mpu.peek(address - SCS),
             Unit::Other if address == ICTR => u32::from(self.nvic.interrupts() - 1) / 32,
             Unit::Other => self.kept.get(&address).copied().unwrap_or(0),
@@ -179,7 +176,7 @@ impl System {
             .flatten()
             .map(|(_, offset)| SCS + offset);
         let addresses =
-            in_scs.chain(trace::REGISTERS.iter().map(|(_, offset)| REGION.start + offset));
+            in_scs.chain(trace::REGISTERS.iter().map(|(_, offset)| SYSTEM_REGION.start + offset));
         addresses.map(|address| (address, self.peek(address)))
     }
 }

@@ -1,16 +1,15 @@
 //! The memory protection unit, of Armv7-M and of Armv8-M.
 
+use thumbback_chips::model::{Write, field};
+use thumbback_chips::registers;
 use thumbback_cpu::Protection;
 use thumbback_cpu::right::{EXECUTE, READ, UNPRIVILEGED, WRITE};
-use thumbback_formats::{Address, Span};
-
-use super::REGION;
-use crate::peripherals::{Write, field, registers};
+use thumbback_formats::{Address, SYSTEM_REGION, Span};
 
 registers!(TYPE = 0xD90, CTRL = 0xD94, RNR = 0xD98, RBAR = 0xD9C, RASR = 0xDA0);
 
 pub(super) mod v8 {
-    crate::peripherals::registers!(
+    thumbback_chips::registers!(
         TYPE = 0xD90,
         CTRL = 0xD94,
         RNR = 0xD98,
@@ -29,7 +28,7 @@ const PRIVDEFENA: u32 = 4;
 const SETS_NUMBER: u32 = 1 << 4;
 /// Where the default memory map changes between executable and not.
 const DEFAULT_EDGES: [u64; 6] =
-    [0, 0x4000_0000, 0x6000_0000, 0xA000_0000, REGION.start as u64, REGION.end()];
+    [0, 0x4000_0000, 0x6000_0000, 0xA000_0000, SYSTEM_REGION.start as u64, SYSTEM_REGION.end()];
 
 pub(crate) struct Mpu {
     is_v8: bool,
@@ -156,7 +155,7 @@ impl Mpu {
             let mut matching =
                 stretches.iter().rev().filter(|(range, _)| range.contains(&address.into()));
             match (matching.next(), self.is_v8) {
-                _ if REGION.overlaps(Span::new(address, 1)) => {
+                _ if SYSTEM_REGION.overlaps(Span::new(address, 1)) => {
                     rights(READ | WRITE, READ | WRITE, true)
                 }
                 (Some(_), true) if matching.next().is_some() => 0,

@@ -1,8 +1,8 @@
 //! Which exceptions are enabled, pending and active, and which of them goes first.
 
+use thumbback_chips::model::Write;
+use thumbback_chips::registers;
 use thumbback_formats::{Registers, exception};
-
-use crate::peripherals::{Write, registers};
 
 registers!(
     ISER0 = 0x100,

@@ -1,11 +1,12 @@
 //! The system control block.
 
+use thumbback_chips::model::{Io, ResetCause, Write, flag};
+use thumbback_chips::registers;
 use thumbback_cpu::{Alignment, Traps};
 use thumbback_formats::exception::*;
 use thumbback_formats::{Address, CoreModel, FaultCause, configuration};
 
-use super::Nvic;
-use crate::peripherals::{Io, ResetCause, Write, flag, registers};
+use crate::system::Nvic;
 
 registers!(
     CPUID = 0xD00,

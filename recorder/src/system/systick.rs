@@ -1,9 +1,7 @@
 //! The SysTick timer.
 
-use crate::Cycle;
-use crate::countdown::Countdown;
-use crate::peripherals::{Write, flag, registers};
-use crate::ticker::Ticker;
+use thumbback_chips::model::{Countdown, Ticker, Write, flag};
+use thumbback_chips::{Cycle, registers};
 
 registers!(CTRL = 0x10, LOAD = 0x14, VAL = 0x18, CALIB = 0x1C);
 

@@ -1,8 +1,7 @@
 //! The trace units: DWT's cycle counter, and the ITM, whose port 0 is a console.
 
-use crate::Cycle;
-use crate::peripherals::{Io, Write, flag};
-use crate::ticker::Ticker;
+use thumbback_chips::Cycle;
+use thumbback_chips::model::{Io, Ticker, Write, flag};
 
 /// Offsets from the start of the system region.
 const PORTS_END: u32 = 0x80;

@@ -2,9 +2,9 @@
 
 use thumbback_formats::{CoreNumber, EventKind, Step};
 
-use super::{World, io};
-use crate::peripherals::{Io, Line};
+use super::state::io;
 use crate::system::System;
+use crate::world::World;
 
 impl World {
     pub(crate) fn system_of(&self, core: CoreNumber) -> &System {
@@ -23,8 +23,9 @@ impl World {
     pub(crate) fn note_entry(&mut self, step: Step, number: u16) {
         for index in 0..self.devices.all.len() {
             if self.devices.all[index].placed.exceptions.contains(&number) {
-                self.devices
-                    .visit(index, &mut io!(self, step), |model, io| model.has_interrupted(io));
+                self.devices.visit(index, &mut io!(self, step), |model, io| {
+                    model.mailbox().map(|mailbox| mailbox.on_interrupt_entry(io))
+                });
             }
         }
         self.after_devices(step);
@@ -36,27 +37,6 @@ impl World {
         if !delays {
             self.links.lines.append(&mut self.late_lines);
             self.advance(step, true);
-        }
-    }
-
-    pub(super) fn drive_lines(&mut self) {
-        for line in self.links.lines.drain(..) {
-            let is_same = |late: &Line| (late.number, late.core) == (line.number, line.core);
-            match self.late_lines.iter().position(is_same) {
-                Some(index) if !line.high => {
-                    self.late_lines.remove(index);
-                }
-                _ if line.high && self.console.is_delayed => self.late_lines.push(line),
-                _ => {
-                    let running = self.links.core;
-                    let others =
-                        self.waiting.iter_mut().enumerate().filter(|&(core, _)| core != running);
-                    others
-                        .chain([(running, &mut self.system)])
-                        .filter(|&(core, _)| line.core.is_none_or(|only| only == core))
-                        .for_each(|(_, system)| system.nvic.drive(line.number, line.high));
-                }
-            }
         }
     }
 }

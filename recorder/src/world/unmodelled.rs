@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use thumbback_chips::model::Write;
 use thumbback_formats::{Address, Step};
-
-use crate::peripherals::Write;
 
 /// Enough for any start-up code, while a stray pointer stays cheap.
 const MAX_LISTED: usize = 4096;

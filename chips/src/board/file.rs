@@ -1,0 +1,88 @@
+//! One board file, as it is written.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use crate::entries::{DeviceEntry, MemoryEntry, PeripheralEntry, RuleEntry};
+use crate::{InputError, Located};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct BoardFile {
+    pub(super) description: Option<String>,
+    pub(super) extends: Option<Spanned<String>>,
+    pub(super) core: Option<Spanned<String>>,
+    pub(super) cores: Option<Spanned<u32>>,
+    pub(super) clock: Option<Spanned<u32>>,
+    pub(super) systick_clock: Option<Spanned<u32>>,
+    pub(super) interrupts: Option<Spanned<u32>>,
+    pub(super) priority_bits: Option<Spanned<u32>>,
+    pub(super) mpu_regions: Option<Spanned<u32>>,
+    pub(super) vectors: Option<Spanned<u32>>,
+    pub(super) bit_banding: Option<bool>,
+    pub(super) svd: Option<PathBuf>,
+    #[serde(default)]
+    pub(super) devices: BTreeMap<String, Spanned<DeviceEntry>>,
+    #[serde(default)]
+    pub(super) names: BTreeMap<String, Spanned<String>>,
+    #[serde(default)]
+    pub(super) inputs: BTreeMap<String, Spanned<i32>>,
+    #[serde(default)]
+    pub(super) rules: Vec<Spanned<RuleEntry>>,
+    #[serde(default)]
+    pub(super) remove: Vec<Spanned<String>>,
+    #[serde(default)]
+    pub(super) memory: BTreeMap<String, Spanned<MemoryEntry>>,
+    #[serde(default)]
+    pub(super) peripherals: BTreeMap<String, Spanned<PeripheralEntry>>,
+}
+
+/// A board file's text and its name in messages.
+pub(super) struct Source<'a> {
+    pub(super) name: &'a str,
+    pub(super) text: &'a str,
+}
+
+impl Source<'_> {
+    pub(super) fn parse(&self) -> Result<BoardFile, InputError> {
+        toml::from_str(&lower_case_outside_strings(self.text)).map_err(|error| {
+            let cause = error.message().replace('\n', ", ");
+            let place = self.place(error.span().map_or(0, |span| span.start));
+            InputError::invalid(
+                place,
+                format!("{cause}; `thumbback boards mps2-an385` prints a valid board"),
+            )
+        })
+    }
+
+    pub(super) fn locate<T>(&self, value: Spanned<T>) -> Located<T> {
+        let place = self.place(value.span().start);
+        Located::new(value.into_inner(), place)
+    }
+
+    fn place(&self, offset: usize) -> String {
+        let line = 1 + self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        format!("{}:{line}", self.name)
+    }
+}
+
+/// Makes keys, hex prefixes and truth values work in either case. Every byte keeps its offset.
+fn lower_case_outside_strings(text: &str) -> String {
+    let (mut closing, mut escaped) = (None, false);
+    let lower = |c: char| {
+        let was_escaped = std::mem::take(&mut escaped);
+        match (closing, c) {
+            (None, '"' | '\'') => closing = Some(c),
+            (None, '#') => closing = Some('\n'),
+            (None, _) => return c.to_ascii_lowercase(),
+            (Some('"'), '\\') => escaped = !was_escaped,
+            (Some(end), _) if c == end && !was_escaped => closing = None,
+            _ => {}
+        }
+        c
+    };
+    text.chars().map(lower).collect()
+}

@@ -1,0 +1,8 @@
+//! Boards, read from TOML files that extend each other.
+
+mod build;
+pub(crate) mod built_in;
+pub(crate) mod definition;
+mod file;
+pub(crate) mod layers;
+pub(crate) mod stimulus_file;

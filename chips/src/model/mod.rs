@@ -1,0 +1,29 @@
+//! What models are made of: the [`Peripheral`] trait, its roles, and shared parts such as counters.
+
+mod access;
+mod countdown;
+mod links;
+mod peripheral;
+mod pins;
+mod placed;
+mod receiver;
+mod roles;
+mod terminal;
+mod ticker;
+mod words;
+
+pub use access::{Write, field, flag, scramble};
+pub use countdown::Countdown;
+pub use links::{Clocks, Io, Links, Release, ResetCause, Signal};
+pub use peripheral::Peripheral;
+pub(crate) use pins::Pins;
+pub(crate) use placed::port_of;
+pub use placed::{ChipInfo, Kind, Placed};
+pub(crate) use receiver::Receiver;
+pub(crate) use roles::roles;
+pub use roles::{
+    DmaClient, DmaController, DmaTransfer, Inputs, Listener, Mailbox, Roles, SerialPort, Watchdog,
+};
+pub use terminal::Terminal;
+pub use ticker::Ticker;
+pub(crate) use words::Words;

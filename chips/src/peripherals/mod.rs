@@ -1,0 +1,40 @@
+//! Models of peripherals, one a file. A board file names them by their [`Kind`].
+
+mod cmsdk;
+mod nrf51;
+mod program;
+mod sse;
+mod stellaris;
+mod stm32;
+mod unmodelled;
+
+use thumbback_formats::Span;
+
+use crate::entries::PeripheralEntry;
+use crate::model::{Kind, Placed};
+
+/// Every kind of peripheral.
+pub(crate) fn kinds() -> impl Iterator<Item = &'static Kind> + Clone {
+    [
+        cmsdk::KINDS,
+        nrf51::KINDS,
+        sse::KINDS,
+        stellaris::KINDS,
+        stm32::KINDS,
+        &[program::KIND, unmodelled::KIND],
+    ]
+    .into_iter()
+    .flatten()
+}
+
+/// A stretch of addresses that answer, but that nothing models.
+pub(crate) fn background(span: Span) -> Placed {
+    let entry = PeripheralEntry { start: span.start, ..PeripheralEntry::default() };
+    Placed {
+        name: format!("{:#010x}", span.start),
+        kind: &unmodelled::KIND,
+        span,
+        exceptions: Vec::new(),
+        entry,
+    }
+}

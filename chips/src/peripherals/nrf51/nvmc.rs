@@ -1,0 +1,71 @@
+//! The flash controller. It is always ready.
+
+use thumbback_formats::{RegionKind, Span};
+
+use super::common::SIZE;
+use crate::model::{Io, Kind, Listener, Peripheral, Signal, Write, roles};
+use crate::registers;
+
+registers!(
+    READY = 0x400,
+    CONFIG = 0x504,
+    ERASEPAGE = 0x508,
+    ERASEALL = 0x50C,
+    ERASEPCR0 = 0x510,
+    ERASEUICR = 0x514
+);
+
+pub(super) const KIND: Kind = Kind {
+    name: "nrf51-nvmc",
+    size: SIZE,
+    registers: REGISTERS,
+    build: |_, board| {
+        Box::new(Nvmc { flash: board.memory.spans_of(RegionKind::Flash).collect(), config: 0 })
+    },
+};
+
+const WRITE: u32 = 1;
+const ERASE: u32 = 2;
+const PAGE_BYTES: u32 = 1024;
+const UICR: Span = Span::new(0x1000_1000, PAGE_BYTES);
+
+struct Nvmc {
+    flash: Vec<Span>,
+    config: u32,
+}
+
+impl Peripheral for Nvmc {
+    fn peek(&self, offset: u32) -> u32 {
+        match offset {
+            READY => 1,
+            CONFIG => self.config,
+            _ => 0,
+        }
+    }
+
+    fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
+        match offset {
+            CONFIG => self.config = write.value & 3,
+            _ if self.config != ERASE => {}
+            ERASEPAGE | ERASEPCR0 => io.signal(Signal::Erase(Span::new(
+                write.value / PAGE_BYTES * PAGE_BYTES,
+                PAGE_BYTES,
+            ))),
+            ERASEALL if write.value == 1 => {
+                self.flash.iter().for_each(|&span| io.signal(Signal::Erase(span)))
+            }
+            ERASEUICR if write.value == 1 => io.signal(Signal::Erase(UICR)),
+            _ => {}
+        }
+    }
+}
+
+impl Listener for Nvmc {
+    fn on_signal(&mut self, signal: &Signal, io: &mut Io) {
+        if let (&Signal::FlashStore(span, value), WRITE) = (signal, self.config) {
+            io.signal(Signal::Program(span, value));
+        }
+    }
+}
+
+roles!(Nvmc: Listener);

@@ -1,0 +1,132 @@
+//! An SPI master. A frame is exchanged at once, and reads as ones if nobody answers.
+
+use super::common::{SIZE, bus_of};
+use crate::attached::Serial;
+use crate::model::{DmaClient, Io, Kind, Peripheral, Words, Write, field, flag, roles};
+use crate::{Cycle, registers};
+
+registers!(CR1 = 0x00, CR2 = 0x04, SR = 0x08, DR = 0x0C, CRCPR = 0x10);
+
+pub(super) const KIND: Kind = Kind {
+    name: "stm32-spi",
+    size: SIZE,
+    registers: REGISTERS,
+    build: |placed, _| Box::new(Spi::new(placed.name.clone(), bus_of(placed))),
+};
+
+const RXNE: u32 = 1;
+const TXE: u32 = 2;
+const ENABLE: u32 = 1 << 6;
+const BUSY: u32 = 1 << 7;
+const ONLY_RECEIVES: u32 = 1 << 10;
+const WIDE: u32 = 1 << 11;
+const ONE_LINE_SENDS: u32 = 1 << 14;
+const ONE_LINE: u32 = 1 << 15;
+
+struct Spi {
+    name: String,
+    bus: usize,
+    words: Words<9>,
+    /// The answer to a frame that was sent before the last was read. It is lost when it is due.
+    behind: Option<u32>,
+    /// When the frame on the wire is done.
+    due: Option<Cycle>,
+}
+
+impl Spi {
+    fn new(name: String, bus: usize) -> Self {
+        Self { name, bus, words: Words::new(&[(SR, TXE), (CRCPR, 7)]), behind: None, due: None }
+    }
+
+    fn frame_bytes(&self) -> usize {
+        if self.words[CR1] & WIDE != 0 { 2 } else { 1 }
+    }
+
+    fn frame_end(&self, io: &Io) -> Cycle {
+        let ticks = (16 * self.frame_bytes() as u64) << field(self.words[CR1], 3, 3);
+        io.now + io.cycles(ticks, io.links.clocks.buses[self.bus])
+    }
+
+    fn exchange(&mut self, frame: u32, io: &mut Io) {
+        let mut swap =
+            |byte| u32::from(io.serial(&self.name, Serial::Exchange(byte)).unwrap_or(0xFF));
+        let bytes = &frame.to_be_bytes()[4 - self.frame_bytes()..];
+        let answer = bytes.iter().fold(0, |answer, &byte| answer << 8 | swap(byte));
+        if self.words[SR] & RXNE == 0 {
+            (self.words[DR], self.words[SR]) = (answer, self.words[SR] | RXNE);
+        } else {
+            (self.behind, self.due) = (Some(answer), Some(self.frame_end(io)));
+        }
+    }
+
+    /// A master that only receives starts each frame by itself.
+    fn go_on(&mut self, io: &Io) {
+        let control = self.words[CR1];
+        let listens =
+            control & ONLY_RECEIVES != 0 || control & (ONE_LINE | ONE_LINE_SENDS) == ONE_LINE;
+        if self.behind.is_none() {
+            let starts = listens && control & ENABLE != 0 && self.words[SR] & RXNE == 0;
+            self.due = starts.then(|| self.due.unwrap_or(self.frame_end(io)));
+        }
+    }
+}
+
+impl Peripheral for Spi {
+    fn advance(&mut self, io: &mut Io) {
+        if self.due.take_if(|due| *due <= io.now).is_some() && self.behind.take().is_none() {
+            self.exchange(0xFFFF, io);
+        }
+    }
+
+    fn peek(&self, offset: u32) -> u32 {
+        self.words[offset] | flag(offset == SR && self.due.is_some(), BUSY)
+    }
+
+    fn read(&mut self, offset: u32, io: &mut Io) -> u32 {
+        let value = self.peek(offset);
+        if offset == DR {
+            match self.behind.take() {
+                Some(answer) => self.words[DR] = answer,
+                None => self.words[SR] &= !RXNE,
+            }
+            self.go_on(io);
+        }
+        value
+    }
+
+    fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
+        match offset {
+            DR if self.words[CR1] & ENABLE != 0 => self.exchange(write.value, io),
+            DR | SR => {}
+            _ => self.words[offset] = write.over(self.words[offset]) & 0xFFFF,
+        }
+        self.go_on(io);
+    }
+
+    fn reset(&mut self) {
+        *self = Self::new(std::mem::take(&mut self.name), self.bus);
+    }
+
+    fn next_event(&self) -> Option<Cycle> {
+        self.due
+    }
+
+    fn outputs(&self) -> u32 {
+        (self.words[SR] & field(self.words[CR2], 6, 2) != 0).into()
+    }
+}
+
+impl DmaClient for Spi {
+    /// While DMA also receives, it sends a frame only after taking the last.
+    fn requests_dma(&self, write: bool) -> bool {
+        let (enabled, is_waiting) =
+            (self.words[CR2] & 3, self.words[SR] & self.words[CR2] & RXNE != 0);
+        if write {
+            enabled & TXE != 0 && !is_waiting && self.words[CR1] & ENABLE != 0
+        } else {
+            is_waiting
+        }
+    }
+}
+
+roles!(Spi: DmaClient);

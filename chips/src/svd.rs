@@ -1,0 +1,264 @@
+//! CMSIS-SVD files: the names, reset values and access rules of a chip's registers.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+use svd_parser::svd::{
+    Access, Device, MaybeArray, ModifiedWriteValues, Peripheral, ReadAction, RegisterCluster,
+    RegisterInfo,
+};
+use svd_parser::{Config, ValidateLevel};
+use thumbback_formats::{Address, AddressSet, CoreModel, PAGE_SIZE, SYSTEM_REGION, Span};
+
+use crate::{InputError, text};
+
+/// The largest vendor files have some 100,000 registers and fields, nested ten elements deep.
+const MAX_ITEMS: u64 = 2_000_000;
+const MAX_DEPTH: usize = 64;
+
+/// How a word behaves. All but the first are masks of bits.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Behaviour {
+    pub(crate) reset: u32,
+    pub(crate) read_only: u32,
+    pub(crate) write_only: u32,
+    pub(crate) one_clears: u32,
+    pub(crate) zero_clears: u32,
+    pub(crate) one_sets: u32,
+    pub(crate) one_toggles: u32,
+    pub(crate) read_clears: u32,
+    /// The bits that some register has described.
+    described: u32,
+}
+
+/// What an SVD file says of a chip.
+pub struct Svd {
+    /// The core.
+    pub core: Option<CoreModel>,
+    /// The bits of priority that the NVIC implements.
+    pub priority_bits: Option<u32>,
+    pub(crate) registers: Vec<(String, Span)>,
+    pub(crate) words: HashMap<Address, Behaviour>,
+    /// The pages that hold registers.
+    pub(crate) blocks: AddressSet,
+}
+
+fn copies<T>(item: &MaybeArray<T>) -> u64 {
+    if let MaybeArray::Array(_, dimension) = item { dimension.dim.into() } else { 1 }
+}
+
+/// The registers and fields that `children` stand for, once their arrays are spelt out.
+fn count(children: &[RegisterCluster]) -> u64 {
+    let each = children.iter().map(|child| match child {
+        RegisterCluster::Register(register) => copies(register)
+            .saturating_mul(register.fields().map(copies).fold(1, u64::saturating_add)),
+        RegisterCluster::Cluster(cluster) => {
+            copies(cluster).saturating_mul(count(&cluster.children).max(1))
+        }
+    });
+    each.fold(0, u64::saturating_add)
+}
+
+/// The parser calls itself for each level, so the depth must be known first.
+fn is_too_deep(text: &str) -> bool {
+    let change = |tag: &str| match tag.split_once('>').map_or("!", |(tag, _)| tag) {
+        tag if tag.starts_with('/') => -1,
+        tag => i32::from(!tag.starts_with(['!', '?']) && !tag.ends_with('/')),
+    };
+    let outside_comments = text.split("<!--").enumerate().map(|(index, part)| {
+        if index == 0 { part } else { part.split_once("-->").map_or("", |(_, after)| after) }
+    });
+    let tags = outside_comments.flat_map(|part| part.split('<').skip(1));
+    tags.scan(0, |depth, tag| Some(*depth + change(tag)).inspect(|&new| *depth = new.max(0)))
+        .any(|depth| depth > MAX_DEPTH as i32)
+}
+
+/// Passes over what vendors often get wrong, and keeps each line's number.
+fn repair_vendor_xml(text: &str) -> String {
+    let mut mended = text.to_owned();
+    for (wrong, right) in [
+        (">read-writeonce<", ">read-writeOnce<"),
+        (">writeonce<", ">writeOnce<"),
+        ("<access>read<", "<access>read-only<"),
+        ("<access>write<", "<access>write-only<"),
+        // Nothing here needs these blocks, and the parser skips elements that it does not know.
+        ("addressBlock>", "unusedBlock>"),
+    ] {
+        mended = mended.replace(wrong, right);
+    }
+    mended
+}
+
+/// An item that leads into a circle, given each item's name and what it is derived from.
+fn circle<'a>(items: impl Iterator<Item = (&'a String, &'a Option<String>)>) -> Option<&'a String> {
+    let bases: BTreeMap<_, _> =
+        items.filter_map(|(name, base)| Some((name, base.as_ref()?))).collect();
+    let chain = |start| std::iter::successors(Some(start), |name| bases.get(name).copied());
+    bases.keys().copied().find(|&start| chain(start).nth(MAX_DEPTH).is_some())
+}
+
+/// An item whose `derivedFrom` would make the parser panic, or call itself for ever.
+fn underivable<'a>(children: &'a [RegisterCluster]) -> Option<&'a String> {
+    let links = children.iter().map(|child| match child {
+        RegisterCluster::Register(own) => (&own.name, &own.derived_from),
+        RegisterCluster::Cluster(own) => (&own.name, &own.derived_from),
+    });
+    let inside = |child: &'a RegisterCluster| match child {
+        RegisterCluster::Cluster(cluster) => underivable(&cluster.children),
+        RegisterCluster::Register(register) => {
+            let links = || register.fields().map(|field| (&field.name, &field.derived_from));
+            let is_partial = |path: &String| path.matches('.').count() == 1;
+            let partial = links().find(|(_, base)| base.as_ref().is_some_and(is_partial));
+            partial.map(|(name, _)| name).or_else(|| circle(links()))
+        }
+    };
+    circle(links).or_else(|| children.iter().find_map(inside))
+}
+
+fn parse(text: &str) -> Result<Device, String> {
+    if is_too_deep(text) {
+        return Err(format!("its elements nest over {MAX_DEPTH} deep"));
+    }
+    let config = Config::default().validate_level(ValidateLevel::Disabled).ignore_enums(true);
+    let device = svd_parser::parse_with_config(&repair_vendor_xml(text), &config)
+        .map_err(|error| format!("{error:#}"))?;
+    let own = |peripheral: &Peripheral| peripheral.registers.as_deref().map(count);
+    let known: HashMap<_, _> = device
+        .peripherals
+        .iter()
+        .filter_map(|peripheral| Some((&peripheral.name, own(peripheral)?)))
+        .collect();
+    let largest = known.values().copied().max().unwrap_or(0);
+    let size = |peripheral: &Peripheral| {
+        let base =
+            peripheral.derived_from.as_ref().map_or(0, |name| *known.get(name).unwrap_or(&largest));
+        copies(peripheral).saturating_mul(own(peripheral).unwrap_or(base).max(1))
+    };
+    if device.peripherals.iter().map(size).fold(0, u64::saturating_add) > MAX_ITEMS {
+        let worst = device.peripherals.iter().max_by_key(|peripheral| size(peripheral));
+        return Err(format!(
+            "with those of `{}`, its arrays stand for over {MAX_ITEMS} registers and fields",
+            worst.map_or("", |peripheral| &peripheral.name)
+        ));
+    }
+    let all = || device.peripherals.iter();
+    if let Some(name) = circle(all().map(|own| (&own.name, &own.derived_from)))
+        .or_else(|| all().find_map(|own| underivable(own.registers.as_deref()?)))
+    {
+        return Err(format!("the `derivedFrom` of `{name}` is circular, or not a full path"));
+    }
+    let mut device = svd_parser::expand(&device).map_err(|error| format!("{error:#}"))?;
+    svd_parser::expand_properties(&mut device);
+    Ok(device)
+}
+
+impl Svd {
+    /// Reads and checks an SVD file.
+    pub fn read(path: &Path) -> Result<Self, InputError> {
+        let device =
+            parse(text::decode(&text::read_file(path)?).trim_start()).map_err(|cause| {
+                InputError::invalid(
+                    path.display(),
+                    format!(
+                        "not a usable SVD file: {}; correct that element, or get a newer file",
+                        cause.replace('\n', " ")
+                    ),
+                )
+            })?;
+        let cpu = device.cpu.as_ref();
+        let core = cpu.and_then(|cpu| match cpu.name.to_ascii_uppercase().as_str() {
+            "CM0" | "CM0+" | "CM0PLUS" | "CM1" => Some(CoreModel::M0),
+            "CM3" => Some(CoreModel::M3),
+            "CM4" => Some(CoreModel::M4F),
+            "CM7" => Some(CoreModel::M7),
+            "CM23" | "CM33" => Some(CoreModel::M33),
+            _ => None,
+        });
+        let priority_bits = cpu.map(|cpu| cpu.nvic_priority_bits);
+        let mut chip = Self {
+            core,
+            priority_bits,
+            registers: Vec::new(),
+            words: HashMap::new(),
+            blocks: AddressSet::default(),
+        };
+        for peripheral in &device.peripherals {
+            for register in peripheral.all_registers() {
+                let start = peripheral.base_address.wrapping_add(register.address_offset.into());
+                let span = Span::new(
+                    start as Address,
+                    (register.properties.size.unwrap_or(32) / 8).clamp(1, 8),
+                );
+                if start < u64::from(Address::MAX - PAGE_SIZE)
+                    && !SYSTEM_REGION.contains(span.start)
+                {
+                    chip.registers.push((format!("{}.{}", peripheral.name, register.name), span));
+                    chip.describe(span, register);
+                }
+            }
+        }
+        chip.blocks = chip
+            .words
+            .keys()
+            .map(|word| Span::new(word / PAGE_SIZE * PAGE_SIZE, PAGE_SIZE))
+            .collect();
+        Ok(chip)
+    }
+
+    /// Where registers share an address, a write-only one does not change what the others read.
+    fn describe(&mut self, span: Span, register: &RegisterInfo) {
+        let mask =
+            |low: u32, width: u32| ((1u128 << width.min(64)) - 1).checked_shl(low).unwrap_or(0);
+        let whole = (
+            mask(0, 8 * span.len),
+            register.properties.access,
+            register.modified_write_values,
+            register.read_action,
+        );
+        let fields = register.fields().map(|field| {
+            let bits = mask(field.bit_range.offset, field.bit_range.width) & whole.0;
+            (
+                bits,
+                field.access.or(whole.1),
+                field.modified_write_values.or(whole.2),
+                field.read_action.or(whole.3),
+            )
+        });
+        for address in span.blocks(4) {
+            let in_word = |bits: u128| {
+                ((bits << (8 * (span.start % 4))) >> (8 * (address - span.start / 4 * 4))) as u32
+            };
+            let mut own = Behaviour::default();
+            for (bits, access, on_write, on_read) in std::iter::once(whole).chain(fields.clone()) {
+                let set = |mask: &mut u32, holds: bool| {
+                    *mask = if holds { *mask | in_word(bits) } else { *mask & !in_word(bits) }
+                };
+                set(&mut own.read_only, access == Some(Access::ReadOnly));
+                set(
+                    &mut own.write_only,
+                    matches!(access, Some(Access::WriteOnly | Access::WriteOnce)),
+                );
+                set(&mut own.one_clears, on_write == Some(ModifiedWriteValues::OneToClear));
+                set(&mut own.zero_clears, on_write == Some(ModifiedWriteValues::ZeroToClear));
+                set(&mut own.one_sets, on_write == Some(ModifiedWriteValues::OneToSet));
+                set(&mut own.one_toggles, on_write == Some(ModifiedWriteValues::OneToToggle));
+                set(&mut own.read_clears, on_read == Some(ReadAction::Clear));
+            }
+            let (word, bits) = (self.words.entry(address).or_default(), in_word(whole.0));
+            let new = bits & !word.described;
+            let first_readable = own.read_only & word.write_only;
+            word.reset &= !first_readable;
+            word.reset |= in_word(register.properties.reset_value.unwrap_or(0).into())
+                & (new | first_readable);
+            word.read_only &= own.read_only | own.write_only | !bits;
+            word.read_only |= own.read_only & new | first_readable;
+            word.write_only = word.write_only & (own.write_only | !bits) | own.write_only & new;
+            word.one_clears |= own.one_clears & new;
+            word.zero_clears |= own.zero_clears & new;
+            word.one_sets |= own.one_sets & new;
+            word.one_toggles |= own.one_toggles & new;
+            word.read_clears |= own.read_clears & new;
+            word.described |= bits;
+        }
+    }
+}

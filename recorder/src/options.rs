@@ -1,0 +1,145 @@
+//! How to run a firmware.
+
+use std::path::PathBuf;
+
+use thumbback_formats::{Address, CoreNumber, Disturbance, Step};
+use thumbback_symbols::{NameError, Symbols};
+
+/// The steps that a fault handler has to return in, and a panic or assert to print its message.
+pub const GRACE_STEPS: Step = 1_000_000;
+
+/// A change of turn costs as much as some thousand steps. A prime keeps clear of loops' lengths.
+pub const DEFAULT_TURN: Step = 10_007;
+
+/// Functions that print why the firmware gives up, and never return.
+const REPORTING_SYMBOLS: [&str; 13] = [
+    "__assert_func",
+    "__assert_fail",
+    "__aeabi_assert",
+    "__stack_chk_fail",
+    "assert_failed",
+    "vAssertCalled",
+    "vApplicationStackOverflowHook",
+    "rust_begin_unwind",
+    "__rustc::rust_begin_unwind",
+    "_defmt_panic",
+    "z_fatal_error",
+    "app_error_fault_handler",
+    "panic",
+];
+
+/// A function that the firmware must not reach.
+#[derive(Clone)]
+pub(crate) struct Failure {
+    pub(crate) address: Address,
+    pub(crate) name: String,
+    /// Whether it gets [`GRACE_STEPS`] to print its message.
+    pub(crate) reports: bool,
+}
+
+/// When firmware time keeps pace with the host's clock.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum RealTime {
+    /// Never.
+    #[default]
+    Off,
+    /// Once a UART or RTT listens for input.
+    OnceListening,
+    /// From the start.
+    On,
+}
+
+/// How to run a firmware. Times are in nanoseconds.
+#[derive(Clone, Default)]
+pub struct Options {
+    /// Stop at this step.
+    pub max_steps: Option<Step>,
+    /// Stop at this firmware time.
+    pub max_time: Option<u64>,
+    /// Stop when the console shows any of these.
+    pub until_output: Vec<String>,
+    /// Crash when the console shows any of these.
+    pub fail_on_output: Vec<String>,
+    /// Count going idle as a crash.
+    pub fail_on_idle: bool,
+    /// Count reaching `max_steps` or `max_time` as a crash.
+    pub fail_on_limit: bool,
+    /// The steps between key frames, instead of a distance that follows the cost of replay.
+    pub key_frame_every: Option<Step>,
+    /// The firmware time of a step, instead of one cycle.
+    pub step_time: Option<u64>,
+    /// The folder that semihosting may reach.
+    pub files: Option<PathBuf>,
+    /// Whether firmware time keeps pace with the host's clock.
+    pub real_time: RealTime,
+    /// Check every LDRD, LDM and VLDR for alignment, and not only the first runs of each.
+    pub check_alignment: bool,
+    /// The steps in a core's turn, instead of [`DEFAULT_TURN`].
+    pub turn: Option<Step>,
+    /// How the timing is disturbed.
+    pub chaos: Chaos,
+    pub(crate) failures: Vec<Failure>,
+    pub(crate) rtt_block: Option<Address>,
+}
+
+impl Options {
+    /// Counts reaching the function that `name` stands for as a crash.
+    pub fn fail_at(&mut self, symbols: &Symbols, name: &str) -> Result<(), NameError> {
+        let function = symbols.function(name)?;
+        let entries =
+            function.entries.iter().map(|&(address, _)| address).chain(function.inlined_entries);
+        self.failures.extend(entries.map(|address| Failure {
+            address,
+            name: function.name.clone(),
+            reports: false,
+        }));
+        Ok(())
+    }
+
+    /// Finds the firmware's RTT console, if it has a symbol for one.
+    pub fn find_rtt(&mut self, symbols: &Symbols) {
+        self.rtt_block = symbols.variable("_SEGGER_RTT");
+    }
+
+    /// Counts the usual panic, assert and abort functions as crashes.
+    pub fn fail_at_usual_symbols(&mut self, symbols: &Symbols) {
+        for name in REPORTING_SYMBOLS.into_iter().chain(["abort"]) {
+            let failure =
+                |address| Failure { address, name: name.to_owned(), reports: name != "abort" };
+            self.failures.extend(symbols.entries_of(name).map(failure));
+        }
+    }
+}
+
+/// How the timing of a run is disturbed.
+#[derive(Clone, Default)]
+pub enum Chaos {
+    /// Not at all.
+    #[default]
+    Off,
+    /// As this seed has it.
+    Seed(u64),
+    /// Just these, each at its step. The outcome gives the `run` of each.
+    AtSteps(Vec<Disturbed>),
+    /// Just these, each at its `run`, which stays the same when others are left out.
+    AtRuns(Vec<Disturbed>),
+}
+
+/// A disturbance, and where it came.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Disturbed {
+    /// What was done.
+    pub kind: Disturbance,
+    /// The step that it came before.
+    pub step: Step,
+    /// The core that it came to.
+    pub core: CoreNumber,
+    /// The instruction that it came before.
+    pub pc: Address,
+    /// The instruction that it came after, if that is known.
+    pub after: Option<Address>,
+    /// How often the core had run that instruction, if that was counted.
+    pub run: u64,
+    /// The exception that it let in.
+    pub exception: Option<u16>,
+}

@@ -1,0 +1,125 @@
+//! The state of the world.
+
+use std::collections::VecDeque;
+
+use thumbback_chips::model::{Clocks, DmaTransfer, Links, ResetCause, Signal};
+use thumbback_chips::{Cycle, Devices, InputError, Line, Rule};
+use thumbback_formats::{Clock, Step};
+
+use crate::journal::Journal;
+use crate::system::System;
+use crate::world::stimuli::Stimuli;
+use crate::world::unmodelled::Unmodelled;
+use crate::{Console, Setup};
+
+pub(crate) struct World {
+    pub(crate) clock: Clock,
+    pub(crate) slept: Cycle,
+    /// That of the running core.
+    pub(crate) system: System,
+    /// With several cores: that of each, and one that is not used in the running core's place.
+    pub(crate) waiting: Vec<System>,
+    /// Lines that have gone high while chaos delays them.
+    pub(crate) late_lines: Vec<Line>,
+    pub(crate) devices: Devices,
+    pub(crate) links: Links,
+    pub(crate) console: Console,
+    pub(crate) journal: Journal,
+    pub(crate) unmodelled: Unmodelled,
+    pub(crate) rules: Vec<Rule>,
+    pub(crate) stimuli: Stimuli,
+    /// What a flash controller has asked for.
+    pub(crate) flash_work: VecDeque<Signal>,
+    /// The DMA controllers that have a channel enabled.
+    pub(crate) active_dma: Vec<usize>,
+    /// Whether the machine wants to know when a handler reads the console's input.
+    pub(crate) follows_input: bool,
+    /// Whether an access has left something for the machine to do before the next step.
+    pub(crate) needs_machine: bool,
+    /// The next event of any device, and the step that it falls on.
+    pub(crate) next_event: (Option<Cycle>, Step),
+}
+
+/// The parts of a world that a peripheral can reach. The others stay free to be borrowed.
+macro_rules! io {
+    ($world:ident, $step:expr) => {
+        thumbback_chips::model::Io {
+            now: $world.now($step),
+            console: &mut $world.console,
+            links: &mut $world.links,
+        }
+    };
+}
+pub(crate) use io;
+
+impl World {
+    pub(crate) fn new(setup: &Setup, clock: Clock, console: Console) -> Result<Self, InputError> {
+        let board = &setup.board;
+        let links = || Links {
+            board_hertz: board.clock,
+            clocks: Clocks { core: board.clock, buses: [board.clock; 2] },
+            core: 0,
+            signals: Vec::new(),
+            lines: Vec::new(),
+            releases: Vec::new(),
+            attached: board.attachments(),
+            reset: None,
+            last_reset: ResetCause::PowerOn,
+            failure: None,
+        };
+        Ok(Self {
+            clock,
+            slept: 0,
+            system: System::new(&setup.board, setup.vectors),
+            waiting: (0..board.cores)
+                .filter(|_| board.cores > 1)
+                .map(|_| System::new(&setup.board, setup.vectors))
+                .collect(),
+            late_lines: Vec::new(),
+            devices: Devices::new(board),
+            stimuli: Stimuli::checked(setup, links())?,
+            links: links(),
+            console,
+            journal: Journal::new(board.cores),
+            unmodelled: Unmodelled::default(),
+            rules: board.rules.clone(),
+            flash_work: VecDeque::new(),
+            active_dma: Vec::new(),
+            follows_input: true,
+            needs_machine: false,
+            next_event: (None, Step::MAX),
+        })
+    }
+
+    #[inline]
+    pub(crate) fn now(&self, step: Step) -> Cycle {
+        self.clock.cycles_in(step).saturating_add(self.slept)
+    }
+
+    /// The first step at or after `time`, if the core stays awake.
+    pub(crate) fn step_at(&self, time: Cycle) -> Step {
+        self.clock.steps_to_reach(time.saturating_sub(self.slept))
+    }
+
+    pub(crate) fn next_event(&self) -> Option<Cycle> {
+        self.next_event.0
+    }
+
+    /// A transfer that a DMA controller can make now, and that controller.
+    pub(crate) fn next_transfer(&self) -> Option<(usize, DmaTransfer)> {
+        let is_ready = |wanted: &DmaTransfer| {
+            wanted.paced_by.is_none_or(|(address, write)| {
+                self.devices.at(address).is_some_and(|(device, _)| {
+                    device.model.dma_client().is_some_and(|client| client.requests_dma(write))
+                })
+            })
+        };
+        self.active_dma.iter().find_map(|&index| {
+            Some((index, self.devices.all[index].model.dma_controller()?.next_transfer(&is_ready)?))
+        })
+    }
+
+    pub(crate) fn has_active_dma(&self) -> bool {
+        !self.active_dma.is_empty()
+    }
+}

@@ -1,0 +1,163 @@
+//! Letting time pass, and passing on what the devices have done.
+
+use std::collections::VecDeque;
+
+use thumbback_chips::model::{ResetCause, Signal, Write};
+use thumbback_chips::{Cycle, Line};
+use thumbback_formats::{EventKind, Step};
+
+use super::state::io;
+use crate::Setup;
+use crate::system::System;
+use crate::world::World;
+
+/// Tasks may trigger each other in a circle, which this cuts.
+const MAX_SIGNALS_AT_ONCE: usize = 10_000;
+
+fn earliest(one: Option<Cycle>, other: Option<Cycle>) -> Option<Cycle> {
+    one.zip(other).map(|(one, other)| one.min(other)).or(one).or(other)
+}
+
+impl World {
+    pub(crate) fn reset(&mut self, setup: &Setup, step: Step) {
+        self.waiting
+            .iter_mut()
+            .chain([&mut self.system])
+            .for_each(|system| *system = System::new(&setup.board, setup.vectors));
+        self.late_lines.clear();
+        self.links.lines.clear();
+        self.links.releases.clear();
+        self.devices.reset(&setup.board);
+        self.links.attached.reset();
+        self.links.last_reset = self.links.reset.take().unwrap_or(ResetCause::PowerOn);
+        self.active_dma.clear();
+        self.repeat_levels(step);
+        self.advance(step, true);
+    }
+
+    /// Does what is due by `step`.
+    #[inline]
+    pub(crate) fn catch_up(&mut self, step: Step) {
+        if step >= self.next_event.1 {
+            self.advance(step, false);
+        }
+        self.needs_machine = false;
+    }
+
+    /// Lets the devices catch up whose event is due, or `all` of them.
+    pub(crate) fn advance(&mut self, step: Step, all: bool) {
+        let mut io = io!(self, step);
+        self.waiting.iter_mut().chain([&mut self.system]).for_each(|system| system.advance(&io));
+        self.devices.advance(all, &mut io);
+        self.apply_due_stimuli(step);
+        self.after_devices(step);
+    }
+
+    /// Lets the core sleep until `time`.
+    pub(crate) fn sleep_until(&mut self, step: Step, time: Cycle) {
+        let cycles = time.saturating_sub(self.now(step));
+        self.slept += cycles;
+        self.journal.sleep(step, cycles);
+        self.next_event = (None, Step::MAX);
+        self.advance(step, false);
+    }
+
+    #[inline]
+    pub(crate) fn after_devices(&mut self, step: Step) {
+        if !self.links.signals.is_empty() {
+            self.pass_signals(step);
+        }
+        if !self.console.fresh.is_empty() {
+            self.journal.event(step, EventKind::Console(std::mem::take(&mut self.console.fresh)));
+            self.needs_machine |= self.console.found().is_some();
+        }
+        let mut next_event = earliest(
+            earliest(self.system.next_event(), self.devices.next_event()),
+            self.stimuli.next_time(),
+        );
+        if !self.links.attached.is_empty() {
+            let now = self.now(step);
+            next_event = earliest(
+                next_event,
+                self.links.attached.advance(now, &mut self.links.lines, &mut self.links.failure),
+            );
+        }
+        if !self.links.lines.is_empty() {
+            self.drive_lines();
+        }
+        for System { nvic, systick, .. } in &mut self.waiting {
+            next_event = earliest(next_event, systick.next_event());
+            self.needs_machine |=
+                std::mem::take(&mut nvic.changed) || !self.links.releases.is_empty();
+        }
+        if next_event != self.next_event.0 {
+            self.next_event = (next_event, next_event.map_or(Step::MAX, |time| self.step_at(time)));
+        }
+        self.console.just_read.take_if(|_| !self.follows_input || self.system.nvic.current == 0);
+        self.needs_machine |= std::mem::take(&mut self.system.nvic.changed)
+            && self.system.nvic.has_pending()
+            || self.links.reset.is_some()
+            || self.links.failure.is_some()
+            || self.system.checks_changed
+            || self.console.just_read.is_some()
+            || !self.active_dma.is_empty() && self.next_transfer().is_some();
+    }
+
+    #[cold]
+    fn pass_signals(&mut self, step: Step) {
+        let mut queue = VecDeque::new();
+        for _ in 0..MAX_SIGNALS_AT_ONCE {
+            queue.extend(self.links.signals.drain(..));
+            let mut io = io!(self, step);
+            match queue.pop_front() {
+                None => return,
+                Some(Signal::Task(address)) => {
+                    self.devices.access(address & !3, Some(Write::word(1)), &mut io);
+                }
+                Some(Signal::Reset(address)) => self.devices.reset_one(address, &mut io),
+                // Each counter catches up at its old rate, and then takes the new one.
+                Some(Signal::Clocks(clocks)) => {
+                    for clocks in [io.links.clocks, clocks]
+                        .into_iter()
+                        .skip(2 * usize::from(clocks == io.links.clocks))
+                    {
+                        io.links.clocks = clocks;
+                        self.waiting
+                            .iter_mut()
+                            .chain([&mut self.system])
+                            .for_each(|system| system.advance(&io));
+                        self.devices.advance(true, &mut io);
+                    }
+                }
+                Some(work @ (Signal::Program(..) | Signal::Erase(_))) => {
+                    self.flash_work.push_back(work);
+                    self.needs_machine = true;
+                }
+                Some(Signal::Sync(event)) => self.journal.event(step, event),
+                Some(signal) => self.devices.tell(&signal, &mut io),
+            }
+        }
+        self.links.signals.clear();
+    }
+
+    pub(crate) fn drive_lines(&mut self) {
+        for line in self.links.lines.drain(..) {
+            let is_same = |late: &Line| (late.number, late.core) == (line.number, line.core);
+            match self.late_lines.iter().position(is_same) {
+                Some(index) if !line.high => {
+                    self.late_lines.remove(index);
+                }
+                _ if line.high && self.console.is_delayed => self.late_lines.push(line),
+                _ => {
+                    let running = self.links.core;
+                    let others =
+                        self.waiting.iter_mut().enumerate().filter(|&(core, _)| core != running);
+                    others
+                        .chain([(running, &mut self.system)])
+                        .filter(|&(core, _)| line.core.is_none_or(|only| only == core))
+                        .for_each(|(_, system)| system.nvic.drive(line.number, line.high));
+                }
+            }
+        }
+    }
+}
