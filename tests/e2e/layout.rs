@@ -37,16 +37,34 @@ fn file_of(mut folder: PathBuf, path: &str) -> Option<PathBuf> {
 fn imports(source: &Path, file: &Path) -> BTreeSet<PathBuf> {
     let folder = file.parent().unwrap();
     let parent = if file.ends_with("mod.rs") { folder.parent().unwrap() } else { folder };
-    let import =
-        |line: &str| match line.split_once("use ")?.1.trim_end_matches(';').split_once("::")? {
-            ("crate", path) => file_of(source.into(), path),
-            ("super", path) => file_of(parent.into(), path).or(Some(parent.join("mod.rs"))),
-            (child, _) if file.ends_with("mod.rs") => file_of(folder.into(), child),
-            _ => None,
+    let exports = read_to_string(source.join("lib.rs")).unwrap();
+    let words = |text: &str| -> Vec<String> {
+        text.split(|c: char| !c.is_alphanumeric() && c != '_').map(String::from).collect()
+    };
+    // An item that the crate's root exports counts for the file that defines it.
+    let exported = |path: &str| {
+        let names = words(path);
+        let lines = exports.lines().filter_map(|line| line.strip_prefix("pub use "));
+        let is_named = |line: &&str| {
+            words(line.rsplit("::").next().unwrap())
+                .iter()
+                .any(|own| !own.is_empty() && names.contains(own))
         };
+        lines.filter(is_named).filter_map(|line| file_of(source.into(), line)).collect()
+    };
+    let import = |line: &str| -> Option<Vec<PathBuf>> {
+        Some(match line.split_once("use ")?.1.trim_end_matches(';').split_once("::")? {
+            ("crate", path) => {
+                file_of(source.into(), path).map_or_else(|| exported(path), |file| vec![file])
+            }
+            ("super", path) => vec![file_of(parent.into(), path).unwrap_or(parent.join("mod.rs"))],
+            (child, _) if file.ends_with("mod.rs") => vec![file_of(folder.into(), child)?],
+            _ => return None,
+        })
+    };
     let text = read_to_string(file).unwrap();
     let lines = text.lines().filter(|line| line.starts_with("use ") || line.starts_with("pub"));
-    lines.filter_map(import).filter(|used| used != file && used.exists()).collect()
+    lines.filter_map(import).flatten().filter(|used| used != file && used.exists()).collect()
 }
 
 #[test]

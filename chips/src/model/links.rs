@@ -2,8 +2,8 @@
 
 use thumbback_formats::{Address, CoreNumber, EventKind, Span};
 
+use super::terminal::Terminal;
 use crate::attached::Serial;
-use crate::model::Terminal;
 use crate::{Attachments, Cycle, Line};
 
 /// What last reset the chip.

@@ -1,7 +1,9 @@
 //! The trait that every model implements.
 
+use super::access::Write;
+use super::links::Io;
+use super::roles::Roles;
 use crate::Cycle;
-use crate::model::{Io, Roles, Write};
 
 /// A peripheral. It is never ticked: it catches up when it is accessed, and at its next event.
 pub trait Peripheral: Roles + Send {

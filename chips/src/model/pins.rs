@@ -1,6 +1,6 @@
 //! The levels of a port's pins.
 
-use crate::model::{Io, Signal};
+use super::links::{Io, Signal};
 
 pub(crate) struct Pins {
     port: u8,

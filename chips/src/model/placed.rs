@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use thumbback_formats::{Address, MemoryMap, Span};
 
+use super::peripheral::Peripheral;
 use crate::entries::PeripheralEntry;
-use crate::model::Peripheral;
 use crate::svd::Behaviour;
 
 /// A kind of peripheral.

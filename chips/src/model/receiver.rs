@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
+use super::links::Io;
 use crate::Cycle;
-use crate::model::Io;
 
 /// Holds one byte of input. The next comes a character's time after that was taken, so none is
 /// ever overrun.

@@ -2,7 +2,7 @@
 
 use thumbback_formats::{Address, CoreNumber, Span};
 
-use crate::model::{Io, Signal};
+use super::links::{Io, Signal};
 
 /// A UART.
 pub trait SerialPort {
