@@ -18,6 +18,7 @@ usage: cargo xtask TASK
   demo             record a crash, and follow it back to its cause in GDB
   test             run every check
   bench [NAME...]  measure against QEMU: everything, or the parts that are named
+  catalogue        write the chip catalogue anew, from registry packages
   dist             build the archive of a release
   setup            only install what these need";
 
@@ -40,6 +41,13 @@ fn run_task() -> Result<()> {
         ["bench", ref parts @ ..] => {
             install(Need::Bench).and_then(|()| bench::run(&build()?, parts))
         }
+        ["catalogue"] => xtask::run(xtask::cargo().args([
+            "run",
+            "--locked",
+            "--release",
+            "--package",
+            "catalogue-generator",
+        ])),
         ["dist"] => install(Need::Demo).and_then(|()| dist::run(&build()?)),
         ["setup"] => install(Need::Test),
         _ => bail!(USAGE),

@@ -1,5 +1,6 @@
 //! Third-party firmware and descriptions, from registry packages at pinned versions.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Mutex;
@@ -9,26 +10,26 @@ use serde_json::Value;
 
 /// The folder of a crate's sources, which Cargo fetches on first use.
 pub fn crate_folder(name: &str) -> Result<PathBuf> {
-    static METADATA: Mutex<Value> = Mutex::new(Value::Null);
-    let mut metadata = METADATA.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+    dependency_folder("tests/packages/Cargo.toml", name)
+}
+
+/// The folder of a crate that the chip catalogue takes facts from.
+pub fn catalogue_source(name: &str) -> Result<PathBuf> {
+    dependency_folder("xtask/catalogue/sources/Cargo.toml", name)
+}
+
+fn dependency_folder(manifest: &'static str, name: &str) -> Result<PathBuf> {
+    static METADATA: Mutex<BTreeMap<&str, Value>> = Mutex::new(BTreeMap::new());
+    let mut known = METADATA.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+    let metadata = known.entry(manifest).or_default();
     if metadata.is_null() {
-        let arguments = [
-            "metadata",
-            "--locked",
-            "--format-version=1",
-            "--manifest-path=tests/packages/Cargo.toml",
-        ];
+        let arguments = ["metadata", "--locked", "--format-version=1", "--manifest-path", manifest];
         *metadata = serde_json::from_slice(&crate::output(crate::cargo().args(arguments))?.stdout)?;
     }
-    let package = metadata["packages"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .find(|package| package["name"] == name);
+    let mut packages = metadata["packages"].as_array().into_iter().flatten();
+    let package = packages.find(|package| package["name"] == name);
     let folder = package.and_then(|package| Path::new(package["manifest_path"].as_str()?).parent());
-    Ok(folder
-        .with_context(|| format!("tests/packages/Cargo.toml does not name {name}"))?
-        .to_owned())
+    Ok(folder.with_context(|| format!("{manifest} does not name {name}"))?.to_owned())
 }
 
 /// A folder that `fill` fills on first use.
