@@ -235,6 +235,26 @@ impl Cpu {
     pub fn take_words(&mut self) -> [FxHashMap<Address, PageWords>; 2] {
         std::mem::take(&mut self.core_mut().tracer.words)
     }
+
+    /// Takes the step that returns from the function that the core has just entered, with `result`
+    /// in R0. Gives EXC_RETURN if the function is a handler: see [`Cpu::leave`].
+    pub fn skip_function(&mut self, result: Option<u32>) -> Option<u32> {
+        let core = self.core_mut();
+        core.finish_instruction(0);
+        let registers = core.registers.get_mut();
+        registers.r[0] = result.unwrap_or(registers.r[0]);
+        let target = registers.lr;
+        core.branch_to(target)
+    }
+
+    /// Counts the next instruction as reached, though it will not run. Gives `true`, once, if a
+    /// breakpoint stops there.
+    pub fn meets_breakpoint(&mut self) -> bool {
+        let core = self.core_mut();
+        let pc = core.registers.location()[0];
+        core.blocks.executed.push(Span::new(pc, 2));
+        core.blocks.visit(core.step, pc)
+    }
 }
 
 impl Cpu {

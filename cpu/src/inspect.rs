@@ -43,4 +43,9 @@ impl Cpu {
             .filter(|(code, _)| code.is_division())
             .map(|(code, _)| (code.second & 15) as Register)
     }
+
+    /// The instruction at `address`, if that is memory.
+    pub fn instruction_at(&self, address: Address) -> Option<Instruction> {
+        self.core().memory.instruction(address)
+    }
 }

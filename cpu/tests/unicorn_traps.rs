@@ -1,7 +1,7 @@
 //! One test for each way in which Unicorn, left alone, gives a wrong result. The expected values
 //! follow from the Armv7-M Architecture Reference Manual.
 
-use thumbback_cpu::{Bus, Cpu, Stop, Watches};
+use thumbback_cpu::{Bus, Cpu, Requester, Stop, Watches};
 use thumbback_formats::*;
 use xtask::firmware::{Core, assemble};
 
@@ -18,7 +18,7 @@ struct Log {
 }
 
 impl Bus for Log {
-    fn access(&mut self, step: Step, span: Span, stored: Option<u32>, _: bool) -> Option<u32> {
+    fn access(&mut self, step: Step, span: Span, stored: Option<u32>, _: Requester) -> Option<u32> {
         if !Span::new(DEVICE, 0x100).contains(span.start) {
             return None;
         }

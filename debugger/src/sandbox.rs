@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use thumbback_cpu::{Bus, Cpu, OnBreakpoint, Stop};
+use thumbback_cpu::{Bus, Cpu, OnBreakpoint, Requester, Stop};
 use thumbback_formats::{
     Actor, Address, CoreNumber, CrashKind, Fault, FaultCause, FpRegisters, Outside, Peeked,
     Predictor, Registers, Span, Step, exception,
@@ -54,7 +54,7 @@ impl Devices {
 }
 
 impl Bus for Devices {
-    fn access(&mut self, _: Step, span: Span, stored: Option<u32>, _: bool) -> Option<u32> {
+    fn access(&mut self, _: Step, span: Span, stored: Option<u32>, _: Requester) -> Option<u32> {
         let Some(value) = stored else {
             let value = span.blocks(1).try_fold(0, |value, at| {
                 Some(value | u32::from(self.byte(at)?) << (8 * (at - span.start)))

@@ -51,6 +51,13 @@ impl Span {
         let end = if self.len == 0 { 0 } else { self.end().min(1 << 32) };
         (u64::from(self.start / size * size)..end).step_by(size as usize).map(|at| at as Address)
     }
+
+    /// The span, widened to whole blocks of `size` bytes.
+    pub fn rounded(self, size: u32) -> Span {
+        let start = self.start / size * size;
+        let len = self.end().next_multiple_of(size.into()) - u64::from(start);
+        Span::new(start, len.try_into().unwrap_or(u32::MAX / size * size))
+    }
 }
 
 /// A set of addresses, kept as sorted spans that do not overlap.
@@ -80,6 +87,18 @@ impl AddressSet {
     /// The spans, in order of address.
     pub fn spans(&self) -> &[Span] {
         &self.spans
+    }
+
+    /// The parts of `span` that the set lacks.
+    pub fn gaps_in(&self, span: Span) -> Vec<Span> {
+        let (mut gaps, mut start) = (Vec::new(), u64::from(span.start));
+        for own in self.spans.iter().filter_map(|own| own.intersection(span)) {
+            gaps.push(Span::new(start as Address, (u64::from(own.start) - start) as u32));
+            start = own.end();
+        }
+        gaps.push(Span::new(start as Address, (span.end() - start) as u32));
+        gaps.retain(|gap| gap.len > 0);
+        gaps
     }
 }
 

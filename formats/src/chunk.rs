@@ -8,7 +8,7 @@ use std::path::Path;
 use crate::FormatError;
 
 pub(crate) const MAGIC: &[u8; 8] = b"THUMBBAK";
-pub(crate) const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 2;
 pub(crate) const PREAMBLE_BYTES: u64 = 12;
 
 /// Four letters. A reader that does not know a kind may skip it if the first is lower-case.
@@ -33,8 +33,8 @@ pub(crate) const KINDS: [Kind; 8] =
 fn max_bytes(kind: Kind) -> usize {
     match kind {
         FACTS | TAIL => 1 << 10,
-        HEADER | END => 1 << 20,
-        SUMMARY => 16 << 20,
+        HEADER => 1 << 20,
+        SUMMARY | END => 16 << 20,
         STREAMS => 64 << 20,
         _ => 300 << 20,
     }

@@ -2,7 +2,7 @@
 
 use bincode::{Decode, Encode};
 
-use crate::{Address, Fault, Step};
+use crate::{Address, DeviceNotes, Fault, Step};
 
 /// A kind of crash.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -63,10 +63,33 @@ pub enum EndReason {
 }
 
 /// The last chunk of a run.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+#[derive(Clone, Debug, PartialEq, Eq, Encode)]
 pub struct End {
     /// Why the run ended.
     pub reason: EndReason,
+    /// What was known and guessed of the devices.
+    pub devices: DeviceNotes,
+}
+
+impl From<EndReason> for End {
+    fn from(reason: EndReason) -> Self {
+        Self { reason, devices: DeviceNotes::default() }
+    }
+}
+
+impl<Context> Decode<Context> for End {
+    fn decode<D: bincode::de::Decoder<Context = Context>>(
+        decoder: &mut D,
+    ) -> Result<Self, bincode::error::DecodeError> {
+        use bincode::de::read::Reader;
+        let reason = EndReason::decode(decoder)?;
+        // Version 1 has only the reason.
+        let has_more = decoder.reader().peek_read(1).is_some();
+        Ok(Self {
+            reason,
+            devices: if has_more { Decode::decode(decoder)? } else { DeviceNotes::default() },
+        })
+    }
 }
 
 impl EndReason {

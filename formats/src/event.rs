@@ -2,7 +2,7 @@
 
 use bincode::{Decode, Encode};
 
-use crate::{Address, CoreNumber, Fault, FpRegisters, MemoryMap, Registers, Span, Step};
+use crate::{Address, CoreNumber, Fault, FpRegisters, Guess, MemoryMap, Registers, Span, Step};
 
 /// Exception numbers.
 pub mod exception {
@@ -194,6 +194,10 @@ pub enum EventKind {
     Registers(Box<(Registers, FpRegisters)>),
     /// Chaos disturbs the timing before the step.
     Chaos(Disturbance),
+    /// From the step on, the recorder guesses at what a register does.
+    Guess(Box<Guess>),
+    /// The step returns from a function that has just been called, with this result if any.
+    Skip(Option<u32>),
 }
 
 /// A change to the timing of a run.

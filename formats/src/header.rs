@@ -17,16 +17,23 @@ pub enum CoreModel {
     M7,
     /// Armv8-M Mainline with a single-precision FPU, in the secure state.
     M33,
+    /// Armv6-M with an MPU and an unprivileged mode.
+    M0Plus,
+    /// Armv8-M Baseline, in the secure state.
+    M23,
 }
 
 impl CoreModel {
-    /// Every model.
-    pub const ALL: [CoreModel; 5] = [Self::M0, Self::M3, Self::M4F, Self::M7, Self::M33];
+    /// Every model, each before those that run its code.
+    pub const ALL: [CoreModel; 7] =
+        [Self::M0, Self::M0Plus, Self::M23, Self::M3, Self::M4F, Self::M7, Self::M33];
 
     /// The name in board files and reports.
     pub fn name(self) -> &'static str {
         match self {
             Self::M0 => "cortex-m0",
+            Self::M0Plus => "cortex-m0plus",
+            Self::M23 => "cortex-m23",
             Self::M3 => "cortex-m3",
             Self::M4F => "cortex-m4f",
             Self::M7 => "cortex-m7",
@@ -41,17 +48,30 @@ impl CoreModel {
 
     /// Whether the core has every instruction of `other`.
     pub fn runs_code_for(self, other: CoreModel) -> bool {
-        self as u8 >= other as u8 && (self, other) != (Self::M33, Self::M7)
+        match other {
+            Self::M0 | Self::M0Plus => true,
+            Self::M23 => self.is_v8(),
+            Self::M3 => !self.is_baseline(),
+            Self::M4F => self.has_fpu(),
+            Self::M7 | Self::M33 => self == other,
+        }
+    }
+
+    /// The first core in [`Self::ALL`] that runs the code of each of `cores`, or else the last of them.
+    pub fn covering(cores: impl Iterator<Item = CoreModel> + Clone) -> Option<CoreModel> {
+        let last = Self::ALL.into_iter().rfind(|&own| cores.clone().any(|core| core == own))?;
+        let mut later = Self::ALL.into_iter().skip_while(|&own| own != last);
+        later.find(|own| cores.clone().all(|core| own.runs_code_for(core))).or(Some(last))
     }
 
     /// Whether the core has stack limits, and Armv8-M's MPU.
     pub fn is_v8(self) -> bool {
-        self == Self::M33
+        matches!(self, Self::M23 | Self::M33)
     }
 
     /// Whether the core lacks Thumb-2, unaligned accesses and configurable faults.
     pub fn is_baseline(self) -> bool {
-        self == Self::M0
+        matches!(self, Self::M0 | Self::M0Plus | Self::M23)
     }
 }
 

@@ -9,6 +9,7 @@ mod address_set;
 mod amount;
 mod chunk;
 mod codec;
+mod devices;
 mod end;
 mod error;
 mod event;
@@ -30,6 +31,7 @@ mod write;
 pub use address_set::{AddressSet, Span};
 pub use amount::Amount;
 pub use chunk::is_recording;
+pub use devices::{DeviceNotes, Field, Guess, GuessBasis, RegisterFields};
 pub use end::{Code, Crash, CrashKind, End, EndReason};
 pub use error::FormatError;
 pub use event::{
@@ -41,7 +43,7 @@ pub use firmware::{Firmware, FirmwareFile};
 pub use header::{Clock, CoreModel, Header};
 pub use key_frame::{Peeked, State, state_hash};
 pub use memory_image::{MemoryImage, PAGE_SIZE, Page};
-pub use memory_map::{MemoryMap, Region, RegionKind};
+pub use memory_map::{MemoryMap, Region, RegionKind, bit_band_target};
 pub use predictor::{Predictor, SeenWord};
 pub use read::{Reader, Sizes};
 pub use reads::{ReadCursor, ReadEncoder, ReadStreams};
@@ -64,6 +66,9 @@ pub const MAX_CORES: usize = 8;
 
 /// The addresses at which each core has registers of its own: the private peripheral bus.
 pub const SYSTEM_REGION: Span = Span::new(0xE000_0000, 0x10_0000);
+
+/// The part of [`SYSTEM_REGION`] that holds the chip vendor's own registers.
+pub const VENDOR_PRIVATE_BUS: Span = Span::new(0xE004_2000, 0xB_D000);
 
 /// The position of a segment in its recording.
 pub type SegmentNumber = usize;

@@ -109,6 +109,16 @@ impl MemoryMap {
     pub fn canonical(&self, spans: impl IntoIterator<Item = Span>) -> AddressSet {
         spans.into_iter().flat_map(|span| self.home_spans(span).chain([span])).collect()
     }
+
+    /// The byte and the bit that `address` stands for, if it lies in a bit-band alias.
+    pub fn bit_band(&self, address: Address) -> Option<(Address, u32)> {
+        bit_band_target(address).filter(|_| self.bit_banding)
+    }
+
+    /// The byte that `span` stands for if it lies in a bit-band alias, and else `span`.
+    pub fn without_bit_band(&self, span: Span) -> Span {
+        self.bit_band(span.start).map_or(span, |(byte, _)| Span::new(byte, 1))
+    }
 }
 
 impl Region {
@@ -119,4 +129,11 @@ impl Region {
             RegionKind::Alias(home) => home + (address - self.span.start),
         }
     }
+}
+
+/// The byte and the bit that `address` stands for on a core with bit-banding, if it is an alias.
+#[inline]
+pub fn bit_band_target(address: Address) -> Option<(Address, u32)> {
+    let target = (address & 0x6000_0000 | address >> 5 & 0xF_FFFF, address >> 2 & 7);
+    matches!(address >> 25, 0x11 | 0x21).then_some(target)
 }

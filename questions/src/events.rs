@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::Serialize;
 use thumbback_formats::{
-    Actor, Address, CoreNumber, Disturbance, Event, EventKind, Stacking, Step, exception,
+    Actor, Address, CoreNumber, Disturbance, Event, EventKind, Guess, Stacking, Step, exception,
 };
 use thumbback_replayer::ErrorKind;
 use thumbback_replayer::internal::{Result, Run, fail, seconds};
@@ -13,7 +13,7 @@ use thumbback_replayer::internal::{Result, Run, fail, seconds};
 use crate::site::Who;
 
 /// The kinds of event, by their names in JSON.
-pub const EVENT_KINDS: [&str; 11] = [
+pub const EVENT_KINDS: [&str; 13] = [
     "exception",
     "fault",
     "reset",
@@ -21,13 +21,15 @@ pub const EVENT_KINDS: [&str; 11] = [
     "console",
     "chaos",
     "debugger",
+    "guess",
+    "skip",
     "semihosting",
     "transfer",
     "turn",
     "sync",
 ];
 /// So many of the first kinds are listed unless others are asked for.
-const USUAL_KINDS: usize = 7;
+const USUAL_KINDS: usize = 9;
 
 /// A line of the console is cut at this length, or when this many other events wait behind it.
 const MAX_LINE_BYTES: usize = 4096;
@@ -97,6 +99,16 @@ enum Detail {
         address: Option<Address>,
         size: Option<usize>,
     },
+    Guess {
+        address: Address,
+        bits: u32,
+        basis: &'static str,
+        text: String,
+    },
+    /// A function that returned at once.
+    Skip {
+        result: Option<u32>,
+    },
     Turn,
     Sync {
         action: &'static str,
@@ -165,6 +177,11 @@ impl Lines<'_> {
                 };
                 ("chaos", Detail::Chaos { action, text })
             }
+            EventKind::Guess(guess) => {
+                let Guess { address, bits, basis, text, .. } = *guess;
+                ("guess", Detail::Guess { address, bits, basis: basis.name(), text })
+            }
+            EventKind::Skip(result) => ("skip", Detail::Skip { result }),
             EventKind::Turn(_) => ("turn", Detail::Turn),
             EventKind::Send(channel) => ("sync", Detail::Sync { action: "send", channel }),
             EventKind::Receive(channel) => ("sync", Detail::Sync { action: "receive", channel }),
@@ -274,6 +291,11 @@ impl fmt::Display for EventLine {
             Detail::Transfer { by, from, to, size } => {
                 write!(f, "transfer   {size} bytes to {to:#010x} by {by}")?;
                 from.iter().try_for_each(|from| write!(f, ", from {from:#010x}"))
+            }
+            Detail::Guess { basis, text, .. } => write!(f, "guess      {text} (by {basis})"),
+            Detail::Skip { result } => {
+                f.write_str("skip       a function returns at once")?;
+                result.iter().try_for_each(|result| write!(f, ", with {result:#x}"))
             }
             Detail::Reset => f.write_str("reset"),
             Detail::Turn => f.write_str("turn"),

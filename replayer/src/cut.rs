@@ -34,7 +34,7 @@ impl Run {
             reason if is_tail => reason.clone(),
             _ => EndReason::Limit,
         };
-        Ok(writer.and_then(|writer| writer.finish(&End { reason })))
+        Ok(writer.and_then(|writer| writer.finish(&End { reason, ..self.reader().end().clone() })))
     }
 
     /// The part of a segment that lies in the range. `is_tail` keeps what happens at its very end.

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use thumbback_formats::{CoreNumber, Crash, CrashKind, EndReason, Event, EventKind, Step};
+use thumbback_formats::{
+    CoreNumber, Crash, CrashKind, EndReason, Event, EventKind, Guess, Span, Step,
+};
 
 use crate::error::Result;
 use crate::internal::{Direction, Store};
@@ -102,5 +104,31 @@ impl Store {
             }
         }
         Ok(found.into_iter().min_by_key(|&(step, _)| if forward { step } else { !step }))
+    }
+
+    /// The guesses that were made up to `time`, each with its step.
+    pub fn guesses(&self, time: Step) -> Result<Vec<(Step, Guess)>> {
+        let mut guesses = self.reader().end().devices.guesses.clone();
+        // A recording that has no end yet has its guesses only as events.
+        if self.reader().end().reason == EndReason::Truncated && guesses.is_empty() {
+            for event in self.events(self.first(), time) {
+                if let Event { step, kind: EventKind::Guess(guess), .. } = event? {
+                    guesses.push((step, *guess));
+                }
+            }
+        }
+        guesses.retain(|&(step, _)| step <= time);
+        Ok(guesses)
+    }
+
+    /// The newest guess that supplies any bits of `span` at `time`.
+    pub fn guess_for(&self, span: Span, time: Step) -> Result<Option<Guess>> {
+        let supplies = |guess: &Guess| {
+            let byte = |index: u32| {
+                guess.bits >> (8 * index) & 0xFF != 0 && span.contains(guess.address | index)
+            };
+            (0..4).any(byte)
+        };
+        Ok(self.guesses(time)?.into_iter().map(|(_, guess)| guess).rfind(supplies))
     }
 }

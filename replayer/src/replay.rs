@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use thumbback_cpu::{Bus, Cpu, OnBreakpoint, Stop, Watches};
+use thumbback_cpu::{Bus, Cpu, OnBreakpoint, Requester, Stop, Watches};
 use thumbback_formats::{
     Address, CoreNumber, Event, EventKind, FpRegisters, MemoryImage, Predictor, ReadCursor,
     Registers, Segment, SegmentNumber, Span, Step, state_hash,
@@ -56,13 +56,7 @@ struct Devices {
 }
 
 impl Bus for Devices {
-    fn access(
-        &mut self,
-        step: Step,
-        span: Span,
-        stored: Option<u32>,
-        _privileged: bool,
-    ) -> Option<u32> {
+    fn access(&mut self, step: Step, span: Span, stored: Option<u32>, _: Requester) -> Option<u32> {
         let Position { core, reads, predictors, .. } = &mut self.position;
         let predictor = &mut predictors[*core];
         match stored {
@@ -93,7 +87,7 @@ pub struct Replay {
 /// Whether a replay has anything to do for the event.
 fn acts(event: &Event) -> bool {
     use EventKind::*;
-    !matches!(event.kind, Sleep(_) | Console(_) | Send(_) | Receive(_) | Chaos(_))
+    !matches!(event.kind, Sleep(_) | Console(_) | Send(_) | Receive(_) | Chaos(_) | Guess(_))
 }
 
 impl Replay {
@@ -303,14 +297,14 @@ impl Replay {
 
     fn advance_in_segment(&mut self, target: Step) -> Result<Progress, String> {
         let step = self.cpu.step();
-        let (limit, refused_return) = match self.next_event() {
+        let limit = match self.next_event() {
             Some(event) if event.step < step => return Err("an event was passed".into()),
             Some(&Event { step: at, kind: EventKind::RefusedReturn, .. }) => {
-                (target.min(at.saturating_add(1)), Some(at))
+                target.min(at.saturating_add(1))
             }
             Some(event) if event.step == step => return self.replay_event(),
-            Some(event) => (target.min(event.step), None),
-            None => (target, None),
+            Some(event) => target.min(event.step),
+            None => target,
         };
         if limit == step {
             return Err("an event lies past the end".into());
@@ -319,16 +313,7 @@ impl Replay {
             Stop::Breakpoint => return Ok(Progress::Breakpoint),
             Stop::Fault(cause) => return Err(format!("it meets {cause}")),
             Stop::Bkpt(_) => return Err("it meets a BKPT".into()),
-            Stop::Return(_) if refused_return == Some(self.cpu.step() - 1) => {
-                self.devices.position.event += 1
-            }
-            Stop::Return(exc_return) => {
-                let registers = self.cpu.registers();
-                let (exception, slot) =
-                    (registers.exception(), Cpu::return_address_slot(registers, exc_return));
-                self.cpu.leave(exc_return);
-                return Ok(Progress::Returned { exception, slot });
-            }
+            Stop::Return(exc_return) => return Ok(self.finish_return(exc_return)),
             Stop::Limit
             | Stop::Svc
             | Stop::WaitForInterrupt
@@ -336,6 +321,23 @@ impl Replay {
             | Stop::SendEvent => {}
         }
         Ok(Progress::Ran)
+    }
+
+    /// Pops the frame of the exception return that the last step began, unless a fault ended it.
+    fn finish_return(&mut self, exc_return: u32) -> Progress {
+        let step = self.cpu.step() - 1;
+        if self
+            .next_event()
+            .is_some_and(|event| (event.step, &event.kind) == (step, &EventKind::RefusedReturn))
+        {
+            self.devices.position.event += 1;
+            return Progress::Ran;
+        }
+        let registers = self.cpu.registers();
+        let (exception, slot) =
+            (registers.exception(), Cpu::return_address_slot(registers, exc_return));
+        self.cpu.leave(exc_return);
+        Progress::Returned { exception, slot }
     }
 
     fn replay_event(&mut self) -> Result<Progress, String> {
@@ -356,7 +358,8 @@ impl Replay {
             | EventKind::Console(_)
             | EventKind::Send(_)
             | EventKind::Receive(_)
-            | EventKind::Chaos(_) => {}
+            | EventKind::Chaos(_)
+            | EventKind::Guess(_) => {}
             &EventKind::Turn(core) => {
                 self.devices.position.core = core.into();
                 self.cpu.switch_to(core.into());
@@ -375,6 +378,16 @@ impl Replay {
                 self.cpu.reset(*stack, *handler)
             }
             EventKind::Registers(registers) => self.cpu.change_registers(registers),
+            &EventKind::Skip(result) => {
+                if self.cpu.meets_breakpoint() {
+                    return Ok(Progress::Breakpoint);
+                }
+                self.devices.position.event += 1;
+                let exc_return = self.cpu.skip_function(result);
+                return Ok(
+                    exc_return.map_or(Progress::Ran, |exc_return| self.finish_return(exc_return))
+                );
+            }
             EventKind::Semihosting(call) => {
                 match self
                     .cpu

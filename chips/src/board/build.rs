@@ -14,7 +14,9 @@ use crate::{
     Board, InputError, Layers, Located, Rule, Stimulus, StimulusEvent, Svd, built_in_boards, text,
 };
 
-const MAX_INTERRUPTS: u32 = 240;
+const MAX_INTERRUPTS: u32 = 480;
+/// The most that an Armv7-M core has, and what a board gets that names no number.
+const USUAL_INTERRUPTS: u32 = 240;
 /// Where the architecture puts peripherals.
 const PERIPHERAL_REGION: Span = Span::new(0x4000_0000, 0x2000_0000);
 
@@ -66,7 +68,7 @@ impl Layers {
                 registers: Vec::new(),
                 systick_clock: within(&self.systick_clock, 1, u32::MAX)?
                     .map(|hertz| hertz.min(clock)),
-                interrupts: within(&self.interrupts, 1, MAX_INTERRUPTS)?.unwrap_or(MAX_INTERRUPTS)
+                interrupts: within(&self.interrupts, 1, MAX_INTERRUPTS)?.unwrap_or(USUAL_INTERRUPTS)
                     as u16,
                 priority_bits: within(&self.priority_bits, 2, 8)?
                     .unwrap_or(if core.is_baseline() { 2 } else { 4 }),

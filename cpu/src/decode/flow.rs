@@ -155,4 +155,20 @@ impl Instruction {
     pub(crate) fn writes(self, register: Register) -> bool {
         self.flow(register, &Registers::default()) != Flow::Unchanged
     }
+
+    /// The registers that it writes if its condition holds, with a bit for each [`Register`].
+    pub fn outputs(self) -> u64 {
+        let Some(transfer) = Transfer::decode(self, &Registers::default()) else {
+            return computation(self).0 | u64::from(self.is_call()) << LR;
+        };
+        let loaded = transfer.accesses().filter(|_| transfer.load && !transfer.is_hint());
+        let others = transfer.write_back.map(|_| transfer.base).into_iter().chain(transfer.status);
+        let all = loaded.map(|(register, _)| usize::from(register)).chain(others);
+        all.fold(0, |mask, register| mask | 1 << register)
+    }
+
+    /// The registers that it computes from, if it is no load or store and they are known.
+    pub fn inputs(self) -> Option<Inputs> {
+        computation(self).1
+    }
 }

@@ -98,7 +98,7 @@ impl Instruction {
     /// Whether Unicorn must not run it: its exclusive monitor cannot be saved, it ignores SEV,
     /// it reports the other hints as halts or errors, and it runs some undefined accesses.
     pub(crate) fn needs_hand(self, model: CoreModel) -> bool {
-        let baseline = model.is_baseline();
+        let baseline = model.is_baseline() && !model.is_v8();
         self.hint(baseline).is_some()
             || self.is_undefined_access()
             || !baseline && (self.is_clrex() || self.is_exclusive_access())
@@ -113,13 +113,45 @@ impl Instruction {
     }
 
     /// BXNS, BLXNS, VLLDM or VLSTM, which are undefined here.
-    pub(crate) fn changes_security(self) -> bool {
+    pub fn changes_security(self) -> bool {
         self.first & 0xFF07 == 0x4704 || self.first & 0xFFE0 == 0xEC20 && self.uses_fpu()
     }
 
     /// An acquire or release access of Armv8-M.
     pub(crate) fn is_ordered_access(self) -> bool {
         self.first & 0xFFE0 == 0xE8C0 && self.second & 0x80 != 0
+    }
+
+    /// WLS, DLS, LE or a conditional select, which Armv8.1-M added.
+    pub fn needs_armv8_1(self) -> bool {
+        self.first & 0xFF80 == 0xF000 && self.second & 0xD001 == 0xC001
+            || self.first & 0xFFF0 == 0xEA50 && self.second >> 14 == 2
+    }
+
+    /// The least core that an image with this instruction is likely to be built for.
+    pub fn least_core(self) -> CoreModel {
+        let Self { first, second } = self;
+        let is_move_special =
+            (first & 0xFFF0 == 0xF380 || first == 0xF3EF) && second & 0xF000 == 0x8000;
+        let is_barrier = first == 0xF3BF && matches!(second, 0x8F40..0x8F70);
+        let is_call = first & 0xF800 == 0xF000 && second & 0xD000 == 0xD000;
+        let is_udf = first & 0xFFF0 == 0xF7F0 && second >> 12 == 0xA;
+        let is_test_target = first & 0xFFF0 == 0xE840 && second & 0xF03F == 0xF000;
+        let is_arithmetic = first & 0xEF00 == 0xEE00 && second & 0x10 == 0;
+        match self {
+            _ if self.moves_hidden_register() || self.is_ordered_access() || is_test_target => {
+                CoreModel::M23
+            }
+            _ if self.uses_fpu() && is_arithmetic && (second & 0x100 != 0 || first >= 0xF000) => {
+                CoreModel::M7
+            }
+            _ if self.uses_fpu() => CoreModel::M4F,
+            _ if first & 0xF500 == 0xB100 || self.it_length() > 0 => CoreModel::M3,
+            _ if self.size() == 2 || is_move_special || is_barrier || is_call || is_udf => {
+                CoreModel::M0
+            }
+            _ => CoreModel::M3,
+        }
     }
 
     /// SDIV or UDIV.

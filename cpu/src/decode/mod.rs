@@ -5,4 +5,5 @@ pub(crate) mod disassemble;
 pub(crate) mod flow;
 pub(crate) mod instruction;
 pub(crate) mod it_block;
+pub(crate) mod operation;
 pub(crate) mod transfer;

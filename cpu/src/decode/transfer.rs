@@ -1,7 +1,7 @@
 //! Decoding loads and stores, after chapter A5 of the Armv7-M Architecture Reference Manual.
 
 use arrayvec::ArrayVec;
-use thumbback_formats::{Address, Registers};
+use thumbback_formats::{Address, Registers, Span};
 
 use crate::Instruction;
 use crate::decode::instruction::Ordering;
@@ -32,6 +32,21 @@ pub(crate) struct Transfer {
     pub(crate) write_back: Option<u32>,
     /// For a STREX: the register that gets its status.
     pub(crate) status: Option<usize>,
+}
+
+/// The first access of a load or store.
+#[derive(Clone, Copy, Debug)]
+pub struct MemoryAccess {
+    /// Its bytes.
+    pub span: Span,
+    /// Whether it is a load.
+    pub is_load: bool,
+    /// The base register.
+    pub base: u8,
+    /// The register that is added to the base.
+    pub index: Option<u8>,
+    /// The core register that is loaded or stored, if the instruction moves just one.
+    pub register: Option<u8>,
 }
 
 const SP: usize = 13;
@@ -223,5 +238,20 @@ impl Instruction {
         self.base().is_some_and(|base| base != 13 && base != 15)
             || self.hint(false).is_some()
             || self.may_unmask()
+    }
+
+    /// The first access that the instruction makes from `registers`, if it is a load or store.
+    pub fn memory_access(self, registers: &Registers) -> Option<MemoryAccess> {
+        let transfer = Transfer::decode(self, registers).filter(|own| !own.is_hint())?;
+        Some(MemoryAccess {
+            span: Span::new(transfer.address, transfer.size),
+            is_load: transfer.load,
+            base: transfer.base as u8,
+            index: transfer.index.map(|index| index as u8),
+            register: match transfer.operands[..] {
+                [Operand::Core(number)] => Some(number as u8),
+                _ => None,
+            },
+        })
     }
 }

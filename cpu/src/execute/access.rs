@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use thumbback_formats::{Actor, Address, FaultCause, SYSTEM_REGION, Span};
 
-use crate::Bus;
 use crate::core::Core;
 use crate::execute::hidden::configures_core;
 use crate::state::blocks::Site;
 use crate::state::checks::{Mode, right};
 use crate::state::memory::flag;
 use crate::state::watch::Origin;
+use crate::{Bus, Requester};
 
 fn truncate(value: u32, len: u32) -> u32 {
     value & u32::MAX >> (32 - 8 * len)
@@ -145,7 +145,8 @@ impl Core {
         let watched = self.tracer.is_watched(span, stored.is_some());
         let seen = if watched { bus.last_seen(span) } else { None };
         let stored = stored.map(|value| truncate(value, span.len));
-        let mut value = bus.access(origin.step, span, stored, privileged);
+        let mut value =
+            bus.access(origin.step, span, stored, Requester { pc: origin.pc, privileged });
         if value.is_none() && self.registers.mode().urgent {
             value = bus.ignore_error(origin.step, span, stored);
         }

@@ -48,15 +48,15 @@ impl Core {
             }
         }
         self.finish_instruction(instruction.size());
-        if let Some(target) = jump {
-            let registers = self.registers.get_mut();
-            registers.pc = target & !1;
-            registers.xpsr = registers.xpsr & !xpsr::THUMB | (target & 1) << 24;
-            if registers.exception() != 0 && target >= LOWEST_RETURN {
-                return Some(Stop::Return(target));
-            }
-        }
-        stop
+        jump.and_then(|target| self.branch_to(target)).map(Stop::Return).or(stop)
+    }
+
+    /// Jumps as BX does. Gives `target` back if that starts an exception return.
+    pub(crate) fn branch_to(&mut self, target: u32) -> Option<u32> {
+        let registers = self.registers.get_mut();
+        registers.pc = target & !1;
+        registers.xpsr = registers.xpsr & !xpsr::THUMB | (target & 1) << 24;
+        (registers.exception() != 0 && target >= LOWEST_RETURN).then_some(target)
     }
 
     /// Gives `false`, and does nothing, if the divisor is zero.

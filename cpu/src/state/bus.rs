@@ -3,18 +3,21 @@
 use arrayvec::ArrayVec;
 use thumbback_formats::{Address, Span, Step};
 
+/// The instruction behind a device access.
+#[derive(Clone, Copy)]
+pub struct Requester {
+    /// Its address.
+    pub pc: Address,
+    /// Whether it has privilege. This is exact only in the system region, from 0xE0000000.
+    pub privileged: bool,
+}
+
 /// Everything in the address space that is not memory. Accesses are aligned, and of 1, 2 or 4
 /// bytes. Each happens exactly once.
 pub trait Bus {
     /// Reads a device, or writes `stored` to it. Gives the value, or `None` for a bus error.
-    /// `privileged` is exact only in the system region, from 0xE0000000.
-    fn access(
-        &mut self,
-        step: Step,
-        span: Span,
-        stored: Option<u32>,
-        privileged: bool,
-    ) -> Option<u32>;
+    fn access(&mut self, step: Step, span: Span, stored: Option<u32>, by: Requester)
+    -> Option<u32>;
 
     /// Gives a value after all, if a bus error at a priority below zero is to be ignored.
     fn ignore_error(&mut self, _step: Step, _span: Span, _stored: Option<u32>) -> Option<u32> {

@@ -66,11 +66,11 @@ impl Engine {
             )));
         }
         let model = match model {
-            CoreModel::M0 => ArmCpuModel::CORTEX_M0,
+            CoreModel::M0 | CoreModel::M0Plus => ArmCpuModel::CORTEX_M0,
             CoreModel::M3 => ArmCpuModel::CORTEX_M3,
             CoreModel::M4F => ArmCpuModel::CORTEX_M4,
             CoreModel::M7 => ArmCpuModel::CORTEX_M7,
-            CoreModel::M33 => ArmCpuModel::CORTEX_M33,
+            CoreModel::M23 | CoreModel::M33 => ArmCpuModel::CORTEX_M33,
         };
         let mut handle = ptr::null_mut();
         // `Mode::MCLASS` would give a Cortex-M33, whatever the model.

@@ -89,8 +89,7 @@ impl Memory {
     /// The byte and the bit that `address` stands for, if it lies in a bit-band alias.
     #[inline]
     pub(crate) fn bit_band(&self, address: Address) -> Option<(Address, u32)> {
-        let is_alias = matches!(address >> 25, 0x11 | 0x21) && self.bit_banding;
-        is_alias.then_some((address & 0x6000_0000 | address >> 5 & 0xF_FFFF, address >> 2 & 7))
+        thumbback_formats::bit_band_target(address).filter(|_| self.bit_banding)
     }
 
     /// Whether a store to any of a short range would go to a flash controller.

@@ -177,11 +177,20 @@ impl Explanation<'_> {
                     (cpu.is_memory(span), cpu.next_moves().len(), cpu.is_ram(span));
                 let is_stack = address.contains(&SP);
                 if !is_memory {
-                    (
-                        "device",
-                        format!("read {value:#x} from the device register {}", self.name(span)?),
-                        VARIABLE,
-                    )
+                    let read =
+                        format!("read {value:#x} from the device register {}", self.name(span)?);
+                    let run = self.cursor.run();
+                    match run.guess_for(run.header().memory.without_bit_band(span), step)? {
+                        Some(guess) => (
+                            "guess",
+                            format!(
+                                "{read}; nothing models it, so that is a guess: {}",
+                                guess.text
+                            ),
+                            VARIABLE,
+                        ),
+                        None => ("device", read, VARIABLE),
+                    }
                 } else if address.is_empty() {
                     ("constant", format!("{name} = {value:#x}, a constant in the code"), CONSTANT)
                 } else if self.is_probing && is_ram && !is_stack && !self.is_in_image(span) {
@@ -222,6 +231,11 @@ impl Explanation<'_> {
             Writer::Semihosting => {
                 ("host", format!("{name} = {value:#x}, the result of a semihosting call"), VARIABLE)
             }
+            Writer::Skip => (
+                "skip",
+                format!("{name} = {value:#x}, the result of a function that was skipped"),
+                VARIABLE,
+            ),
             Writer::Reset => {
                 ("unwritten", format!("{name} has not been written since this reset"), VARIABLE)
             }

@@ -17,6 +17,8 @@ pub(super) enum Writer {
     /// An exception entry, with its handler's address or EXC_RETURN.
     Entry,
     Semihosting,
+    /// `--skip`, with the result that it was given.
+    Skip,
     Reset,
     Debugger,
 }
@@ -136,6 +138,7 @@ fn possible_writers(
         let writer = match event.kind {
             EventKind::Exception(_) if matches!(register, 14 | 15) => Writer::Entry,
             EventKind::Semihosting(_) if register == 0 => Writer::Semihosting,
+            EventKind::Skip(Some(_)) if register == 0 => Writer::Skip,
             EventKind::Reset { .. } | EventKind::Start { .. } => Writer::Reset,
             EventKind::Registers(_)
                 if value_of(cursor, event.core, register, event.step)?

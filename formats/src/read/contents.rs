@@ -58,7 +58,7 @@ fn check_preamble(file: &File, len: u64) -> Result<(), FormatError> {
     }
     let version = preamble.strip_prefix(chunk::MAGIC).ok_or(FormatError::NotARecording)?;
     match u32::from_le_bytes(version.try_into().map_err(|_| FormatError::NothingWhole)?) {
-        chunk::VERSION => Ok(()),
+        1..=chunk::VERSION => Ok(()),
         0 => Err(FormatError::NotARecording),
         newer => Err(FormatError::NewerVersion(newer)),
     }

@@ -89,7 +89,7 @@ impl Reader {
         if let (Some(Err(_)), Some(last)) = (&end, table.segments.last()) {
             table.segments.push(SegmentEntry::lost(Some(last), last.facts.last));
         }
-        let end = end.and_then(Result::ok).unwrap_or(End { reason: EndReason::Truncated });
+        let end = end.and_then(Result::ok).unwrap_or(End::from(EndReason::Truncated));
         Self { file, len, table, header, loaded, end }
     }
 

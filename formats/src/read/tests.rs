@@ -63,7 +63,7 @@ fn write(plan: &Plan, output: &mut dyn std::io::Write) -> (Vec<State>, Vec<Segme
             writer.append(Piece { start, segment, ..Piece::default() })?;
             written += 1;
         }
-        writer.finish(&End { reason: EndReason::Exit(3) })
+        writer.finish(&End::from(EndReason::Exit(3)))
     };
     let is_whole = { write_all }().is_ok();
     assert!(!is_whole || written == segments.len());

@@ -101,7 +101,7 @@ impl Ring {
     pub(super) fn save(&self, mut to: File) -> io::Result<()> {
         self.copy(0..self.writer.written, &mut to)?;
         let (end, compressor) = (
-            End { reason: EndReason::Interrupted },
+            End::from(EndReason::Interrupted),
             &mut zstd::bulk::Compressor::new(COMPRESSION_LEVEL)?,
         );
         to.write_all(&chunk::pack(chunk::END, &end, compressor)?)

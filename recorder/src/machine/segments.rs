@@ -46,7 +46,7 @@ impl Machine {
     pub(crate) fn finish_writing(&mut self, reason: &EndReason) -> io::Result<Option<u64>> {
         self.cut_segment();
         let writer = self.segments.writer.take();
-        writer.map(|writer| writer.finish(End { reason: reason.clone() })).transpose()
+        writer.map(|writer| writer.finish(End::from(reason.clone()))).transpose()
     }
 
     /// Takes a key frame if one is due, and gives the step at which the next may be.

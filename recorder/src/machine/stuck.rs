@@ -1,6 +1,6 @@
 //! Finding what a loop waits for in a register that nothing models, by trying values on a copy.
 
-use thumbback_cpu::{Bus, Cpu, Stop};
+use thumbback_cpu::{Bus, Cpu, Requester, Stop};
 use thumbback_formats::{Address, Span, Step};
 
 use crate::world::World;
@@ -21,13 +21,7 @@ struct Trial<'a> {
 }
 
 impl Bus for Trial<'_> {
-    fn access(
-        &mut self,
-        step: Step,
-        span: Span,
-        stored: Option<u32>,
-        _privileged: bool,
-    ) -> Option<u32> {
+    fn access(&mut self, step: Step, span: Span, stored: Option<u32>, _: Requester) -> Option<u32> {
         let word = span.start & !3;
         self.reads.extend((word == self.address && stored.is_none()).then_some(step));
         let other =

@@ -2,6 +2,7 @@
 
 mod mpu;
 mod nvic;
+mod rom_table;
 mod scb;
 mod systick;
 mod trace;
@@ -14,7 +15,7 @@ pub(crate) use scb::{Scb, ccr, scr};
 use systick::SysTick;
 use thumbback_chips::model::{Io, Write};
 use thumbback_chips::{Board, Cycle};
-use thumbback_formats::{Address, CoreModel, SYSTEM_REGION, Span, exception};
+use thumbback_formats::{Address, CoreModel, SYSTEM_REGION, Span, VENDOR_PRIVATE_BUS, exception};
 use trace::Trace;
 
 /// The system control space.
@@ -24,8 +25,16 @@ const STIR: Address = SCS + 0xF00;
 const DEMCR: Address = SYSTEM_REGION.start + trace::DEMCR;
 const ACTLR: Address = SCS + 0x008;
 const ITM: Span = Span::new(SYSTEM_REGION.start, 0x1000);
-/// The TPIU, the ETM and the vendor's own debug registers start here.
-const EXTERNAL: Address = 0xE004_0000;
+/// The cache and TCM controls of the Cortex-M7.
+const CACHE_CONTROL: Span = Span::new(SCS + 0xF90, 0x30);
+/// The TPIU and the ETM.
+const TRACE_PORT: Span = Span::new(0xE004_0000, 0x2000);
+
+/// Whether the word at `address` belongs to the core. The vendor has the rest of the private bus.
+#[inline]
+pub(crate) fn owns(address: Address) -> bool {
+    SYSTEM_REGION.contains(address) && !VENDOR_PRIVATE_BUS.contains(address)
+}
 
 /// The names of the registers, as CMSIS has them.
 pub(crate) fn register_names(core: CoreModel) -> impl Iterator<Item = (String, Span)> {
@@ -69,6 +78,7 @@ pub(crate) struct System {
     pub(crate) scb: Scb,
     pub(crate) systick: SysTick,
     pub(crate) mpu: Mpu,
+    model: CoreModel,
     trace: Trace,
     /// Registers that only keep what is written to them.
     kept: HashMap<Address, u32>,
@@ -85,6 +95,7 @@ impl System {
             scb: Scb::new(board.core, vectors),
             systick: SysTick::new(board.clock, board.systick_clock),
             mpu: Mpu::new(board.mpu_regions, board.core.is_v8()),
+            model: board.core,
             trace: Trace::new(board.clock),
             kept: HashMap::new(),
             checks_changed: true,
@@ -135,7 +146,11 @@ impl System {
             Unit::Other if address == STIR => {
                 self.nvic.pend(exception::IRQ0 + (write.value & 0x1FF) as u16)
             }
-            Unit::Other if address == ACTLR || address >= EXTERNAL => {
+            Unit::Other
+                if address == ACTLR
+                    || CACHE_CONTROL.contains(address)
+                    || TRACE_PORT.contains(address) =>
+            {
                 self.kept.insert(address, write.over(self.peek(address)));
             }
             Unit::Other => {}
@@ -165,7 +180,9 @@ impl System {
             Unit::Trace => self.trace.peek(address - SYSTEM_REGION.start),
             Unit::Mpu => self.mpu.peek(address - SCS),
             Unit::Other if address == ICTR => u32::from(self.nvic.interrupts() - 1) / 32,
-            Unit::Other => self.kept.get(&address).copied().unwrap_or(0),
+            Unit::Other => rom_table::read(self.model, address)
+                .or(self.kept.get(&address).copied())
+                .unwrap_or(0),
         }
     }
 

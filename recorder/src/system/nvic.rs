@@ -17,7 +17,7 @@ registers!(
     IPR0 = 0x400,
 );
 
-const EXCEPTIONS: usize = 256;
+const EXCEPTIONS: usize = 512;
 /// The priority of thread mode: lower than that of any exception.
 const THREAD_PRIORITY: i16 = 256;
 

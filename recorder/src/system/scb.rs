@@ -23,6 +23,10 @@ registers!(
     HFSR = 0xD2C,
     MMFAR = 0xD34,
     BFAR = 0xD38,
+    CLIDR = 0xD78,
+    CTR = 0xD7C,
+    CCSIDR = 0xD80,
+    CSSELR = 0xD84,
     CPACR = 0xD88,
     FPCCR = 0xF34,
     FPCAR = 0xF38,
@@ -80,6 +84,8 @@ pub(crate) struct Scb {
     fpccr: u32,
     fpcar: u32,
     fpdscr: u32,
+    /// Whether CCSIDR describes the instruction cache.
+    selects_instruction_cache: bool,
 }
 
 impl Scb {
@@ -101,6 +107,7 @@ impl Scb {
             fpccr,
             fpcar: 0,
             fpdscr: 0,
+            selects_instruction_cache: false,
         }
     }
 
@@ -159,6 +166,7 @@ impl Scb {
     fn exists(&self, offset: u32) -> bool {
         match offset {
             CPACR | FPCCR..=MVFR1 => self.model.has_fpu(),
+            CLIDR..=CSSELR => self.model == CoreModel::M7,
             SHPR1 | SHCSR..=BFAR => !self.model.is_baseline(),
             _ => true,
         }
@@ -169,6 +177,8 @@ impl Scb {
             _ if !self.exists(offset) => 0,
             CPUID => match self.model {
                 CoreModel::M0 => 0x410C_C200,
+                CoreModel::M0Plus => 0x410C_C601,
+                CoreModel::M23 => 0x411C_D200,
                 CoreModel::M3 => 0x410F_C231,
                 CoreModel::M4F => 0x410F_C240,
                 CoreModel::M7 => 0x411F_C272,
@@ -201,6 +211,12 @@ impl Scb {
             HFSR => self.hfsr,
             MMFAR => self.mmfar,
             BFAR => self.bfar,
+            // The values for two caches of 16 KiB, from the Cortex-M7 Technical Reference Manual.
+            CLIDR => 0x0900_0003,
+            CTR => 0x8303_C003,
+            CCSIDR if self.selects_instruction_cache => 0xF01F_E009,
+            CCSIDR => 0xF00F_E019,
+            CSSELR => self.selects_instruction_cache.into(),
             CPACR => self.cpacr,
             FPCCR => self.fpccr,
             FPCAR => self.fpcar,
@@ -231,7 +247,7 @@ impl Scb {
         let (value, baseline) = (write.over(self.peek(offset, nvic)), self.model.is_baseline());
         match offset {
             _ if !self.exists(offset) => {}
-            // A Cortex-M0+ has this register, and runs as an M0 here.
+            // The Cortex-M0 lacks this register, but boards for an M0+ may name that core.
             VTOR => self.vectors = value & !0x7F,
             AIRCR if write.value >> 16 == AIRCR_KEY => {
                 nvic.grouping = flag(!baseline, value >> 8 & 7);
@@ -262,6 +278,7 @@ impl Scb {
             HFSR => self.hfsr &= !write.value,
             MMFAR => self.mmfar = value,
             BFAR => self.bfar = value,
+            CSSELR => self.selects_instruction_cache = value & 1 != 0,
             CPACR => self.cpacr = value & 0x00F0_0000,
             FPCCR => self.fpccr = value & 0xC000_0000,
             FPCAR => self.fpcar = value & !7,

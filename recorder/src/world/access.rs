@@ -1,7 +1,7 @@
 //! The core's accesses to devices.
 
 use thumbback_chips::model::{Signal, Write};
-use thumbback_cpu::Bus;
+use thumbback_cpu::{Bus, Requester};
 use thumbback_formats::{Address, FaultCause, Peeked, SYSTEM_REGION, Span, Step};
 
 use super::state::io;
@@ -95,9 +95,9 @@ impl Bus for World {
         step: Step,
         span: Span,
         stored: Option<u32>,
-        privileged: bool,
+        by: Requester,
     ) -> Option<u32> {
-        let value = self.access_device(step, span, stored, privileged)?;
+        let value = self.access_device(step, span, stored, by.privileged)?;
         self.journal.access(step, span, stored.is_some(), value);
         self.after_devices(step);
         Some(value)

@@ -7,7 +7,7 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use thumbback_formats::*;
 
 use crate::execute::by_hand::transfer::{Operand, Transfer};
-use crate::{Bus, Cpu, Instruction, Stop};
+use crate::{Bus, Cpu, Instruction, Requester, Stop};
 
 const CODE: Address = 0x4000;
 const RAM: Span = Span::new(0, 0x1_0000);
@@ -15,7 +15,7 @@ const RAM: Span = Span::new(0, 0x1_0000);
 struct NoDevices;
 
 impl Bus for NoDevices {
-    fn access(&mut self, _: Step, _: Span, _: Option<u32>, _: bool) -> Option<u32> {
+    fn access(&mut self, _: Step, _: Span, _: Option<u32>, _: Requester) -> Option<u32> {
         None
     }
 }
