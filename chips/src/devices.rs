@@ -12,7 +12,7 @@ pub struct Device {
     /// Its state.
     pub model: Box<dyn Peripheral>,
     /// Whether nothing models it.
-    pub is_background: bool,
+    pub is_unmodelled: bool,
     outputs: u32,
     next_event: Option<Cycle>,
     /// Whether it has been read since this was last cleared.
@@ -55,7 +55,7 @@ impl Devices {
         let build = |placed: &Placed| Device {
             placed: placed.clone(),
             model: (placed.kind.build)(placed, &board.chip_info()),
-            is_background: placed.kind.is_background(),
+            is_unmodelled: placed.kind.name == "unmodelled",
             outputs: 0,
             next_event: None,
             was_read: false,
@@ -74,8 +74,8 @@ impl Devices {
         let route = |pair: &[u64]| {
             let span = Span::new(pair[0] as Address, (pair[1] - pair[0]) as u32);
             let there = spans.iter().filter(|(own, _)| own.overlaps(span));
-            let &(own, device) =
-                there.min_by_key(|(own, index)| (all[*index].is_background, own.len))?;
+            let &(own, device) = there
+                .min_by_key(|(own, index)| (all[*index].placed.kind.is_background(), own.len))?;
             Some(Route { span, device, base: own.start })
         };
         let routes = edges.windows(2).filter_map(route).collect();
@@ -238,5 +238,23 @@ impl Devices {
                 placed.kind.registers.iter().filter(|(_, offset)| *offset < placed.span.len);
             inside.map(|&(_, offset)| (placed.span.start + offset, model.peek(offset)))
         })
+    }
+
+    /// Hands a store to the flash controller. Gives `false` if no model of one is there.
+    pub fn store_to_flash(&mut self, span: Span, value: u32, io: &mut Io) -> bool {
+        let index =
+            self.all.iter_mut().position(|device| device.model.flash_controller().is_some());
+        index
+            .and_then(|index| {
+                self.visit(index, io, |model, io| {
+                    model.flash_controller().map(|flash| flash.on_store(span, value, io))
+                })
+            })
+            .is_some()
+    }
+
+    /// The word at `address`, without side effects.
+    pub fn peek_word(&self, address: Address) -> Option<u32> {
+        self.at(address).map(|(device, offset)| device.model.peek(offset))
     }
 }

@@ -101,7 +101,11 @@ pub(crate) struct RuleEntry {
     /// The bits to follow, in this register or in `of`.
     pub(crate) follows: Option<u32>,
     pub(crate) of: Option<toml::Value>,
-    pub(crate) count: Option<u32>,
+    #[serde(default)]
+    pub(crate) inverted: bool,
+    pub(crate) count: Option<i64>,
+    /// The firmware time in which `count` is added, instead of one read.
+    pub(crate) per: Option<String>,
     pub(crate) values: Option<PathBuf>,
 }
 

@@ -1,18 +1,21 @@
 //! Chips and boards, and models of their peripherals. Internal to thumbback.
 //!
-//! A [`Board`] comes from board files and an SVD file. [`Devices`] holds a model for each of its
+//! A [`Board`] comes from board files, the [`catalogue`] and an SVD file. [`Devices`] holds a model for each of its
 //! peripherals, and routes accesses to them. Nothing here needs an emulator, so a model is tested
 //! by register accesses alone. [`model`] has what a new model is made of.
 
 mod attached;
 mod board;
+pub mod catalogue;
 mod devices;
 mod entries;
 mod error;
+mod hints;
 mod line;
 mod located;
 pub mod model;
 mod peripherals;
+mod register_map;
 mod rules;
 mod stimulus;
 mod svd;
@@ -25,9 +28,11 @@ pub use board::layers::Layers;
 pub use board::stimulus_file::read_stimulus_file;
 pub use devices::{Device, Devices};
 pub use error::{InputError, InputErrorKind};
+pub use hints::Hints;
 pub use line::Line;
 pub use located::Located;
-pub use rules::Rule;
+pub use register_map::{Register, RegisterMap};
+pub use rules::{Rule, Source};
 pub use stimulus::{Stimulus, StimulusEvent};
 pub use svd::Svd;
 

@@ -24,4 +24,9 @@ impl<T> Located<T> {
     pub fn error(&self, cause_and_cure: impl std::fmt::Display) -> InputError {
         InputError::invalid(&self.place, cause_and_cure)
     }
+
+    /// The file and line.
+    pub fn place(&self) -> &str {
+        &self.place
+    }
 }

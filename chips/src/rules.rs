@@ -1,130 +1,97 @@
-//! Rules from a board file, which say what some bits of a register read as.
+//! Rules, which say what some bits of a register read as. They come from a board file or from guesses.
 
-use thumbback_formats::{Address, MemoryMap, SYSTEM_REGION, Span};
-use thumbback_symbols::parse_number;
+use std::sync::Arc;
 
-use crate::entries::RuleEntry;
-use crate::{InputError, Located, text};
+use thumbback_formats::Address;
 
-#[derive(Clone)]
-pub(crate) enum Source {
+/// Where the bits of a rule come from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Source {
+    /// The same bits of this word.
     Constant(u32),
+    /// Some bits of a register.
     Follows {
+        /// The word that holds them.
         register: Address,
+        /// The bits.
         bits: u32,
+        /// Whether they are inverted.
+        inverted: bool,
     },
-    /// It grows by this much with each read.
+    /// A number that grows by this much with each read.
     Counter(u32),
-    /// One for each read. The last stays.
-    Values(std::sync::Arc<[u32]>),
+    /// A number that counts on from what was last written.
+    Timer {
+        /// What it adds.
+        step: i32,
+        /// How often it adds that.
+        nanoseconds: u64,
+    },
+    /// A word for each read. The last stays.
+    Values(Arc<[u32]>),
+}
+
+impl Source {
+    /// A timer that adds `step` in each microsecond.
+    pub fn microseconds(step: i32) -> Self {
+        Self::Timer { step, nanoseconds: 1000 }
+    }
 }
 
 /// Says what some bits of a register read as.
-#[derive(Clone)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Rule {
     /// The word that holds the register.
     pub address: Address,
-    bits: u32,
-    source: Source,
+    /// The bits of that word.
+    pub bits: u32,
+    /// What they read as.
+    pub source: Source,
     reads: usize,
-}
-
-fn read_values(path: &std::path::Path) -> Result<Vec<u32>, InputError> {
-    let mut values = Vec::new();
-    for (line, cells) in text::read_table(path)? {
-        let numbers: Option<Vec<u32>> = cells
-            .iter()
-            .filter(|cell| !cell.is_empty())
-            .map(|cell| text::parse_signed(cell).map(|value| value as u32))
-            .collect();
-        match numbers {
-            Some(numbers) => values.extend(numbers),
-            None if values.is_empty() && !cells[0].starts_with(|c: char| c.is_ascii_digit()) => {}
-            None => {
-                return Err(InputError::invalid(
-                    format!("{}:{line}", path.display()),
-                    "expected whole numbers, such as 12 or 0x0C",
-                ));
-            }
-        }
-    }
-    if values.is_empty() {
-        Err(InputError::invalid(path.display(), "it holds no number; write one on each line"))
-    } else {
-        Ok(values)
-    }
+    /// When the word was last written, in nanoseconds.
+    written_at: u64,
 }
 
 impl Rule {
-    pub(crate) fn new(
-        entry: &Located<RuleEntry>,
-        registers: &[(String, Span)],
-        memory: &MemoryMap,
-    ) -> Result<Self, InputError> {
-        // The word that holds a register, and the shift to its bits.
-        let find = |register: &toml::Value| {
-            let text = register.as_str().map_or_else(|| register.to_string(), String::from);
-            let named = registers
-                .iter()
-                .find(|(name, _)| name.eq_ignore_ascii_case(&text))
-                .map(|(_, span)| span.start);
-            match named.or_else(|| parse_number(&text)?.try_into().ok()) {
-                Some(address)
-                    if memory.home(address).is_none() && !SYSTEM_REGION.contains(address) =>
-                {
-                    Ok((address & !3, address % 4 * 8))
-                }
-                Some(_) => Err(entry.error(format!(
-                    "`{text}` lies in memory or in the core; rules are for device registers"
-                ))),
-                None => {
-                    let nearest =
-                        text::nearest(&text, registers.iter().map(|(name, _)| name.as_str()));
-                    Err(entry.error(format!(
-                        "there is no register `{text}`; {}",
-                        nearest.unwrap_or("give its address, or --svd".into())
-                    )))
-                }
-            }
-        };
-        let (rule, (address, shift)) = (&entry.value, find(&entry.value.register)?);
-        let source = match (rule.value, rule.follows, rule.count, &rule.values) {
-            (Some(value), None, None, None) => Source::Constant(value << shift),
-            (None, Some(bits @ 1..), None, None) => {
-                let (register, shift) = find(rule.of.as_ref().unwrap_or(&rule.register))?;
-                Source::Follows { register, bits: bits << shift }
-            }
-            (None, None, Some(step), None) => Source::Counter(step),
-            (None, None, None, Some(path)) => {
-                Source::Values(read_values(path)?.iter().map(|value| value << shift).collect())
-            }
-            _ => {
-                return Err(entry
-                    .error("a rule needs just one of `value`, `follows`, `count` and `values`"));
-            }
-        };
-        Ok(Self { address, bits: rule.bits.unwrap_or(u32::MAX) << shift, source, reads: 0 })
+    /// A rule that has not been applied yet.
+    pub fn new(address: Address, bits: u32, source: Source) -> Self {
+        Self { address, bits, source, reads: 0, written_at: 0 }
     }
 
-    /// `word` as the firmware reads it. `peek` gives any other register.
-    pub fn apply(&mut self, word: u32, peek: impl Fn(Address) -> u32) -> u32 {
+    /// `word` as the firmware reads it at the time that `now` gives. `peek` gives any other register.
+    pub fn apply(
+        &mut self,
+        word: u32,
+        now: impl FnOnce() -> u64,
+        peek: impl Fn(Address) -> u32,
+    ) -> u32 {
         let place = |value: u32| value.checked_shl(self.bits.trailing_zeros()).unwrap_or(0);
-        let value = match &self.source {
-            Source::Constant(value) => *value,
-            Source::Follows { register, bits } => {
-                place((peek(*register) & bits).checked_shr(bits.trailing_zeros()).unwrap_or(0))
+        let value = match self.source {
+            Source::Constant(value) => value,
+            Source::Follows { register, bits, inverted } => {
+                let control = if inverted { !peek(register) } else { peek(register) };
+                place((control & bits).checked_shr(bits.trailing_zeros()).unwrap_or(0))
             }
-            Source::Counter(step) => place((self.reads as u32).wrapping_mul(*step)),
-            Source::Values(values) => values[self.reads.min(values.len() - 1)],
+            Source::Counter(step) => place((self.reads as u32).wrapping_mul(step)),
+            Source::Timer { step, nanoseconds } => {
+                let ticks = now().saturating_sub(self.written_at) / nanoseconds;
+                (word & self.bits).wrapping_add(place((ticks as u32).wrapping_mul(step as u32)))
+            }
+            Source::Values(ref values) => values[self.reads.min(values.len() - 1)],
         };
         self.reads += 1;
         word & !self.bits | value & self.bits
     }
 
+    /// Restarts a timer from the value that has just been written, at `nanoseconds`.
+    pub fn note_write(&mut self, nanoseconds: u64) {
+        self.written_at = nanoseconds;
+    }
+
     /// Whether a further read may give something new.
     pub fn is_changing(&self) -> bool {
         match &self.source {
-            Source::Counter(_) => true,
+            Source::Counter(_) | Source::Timer { .. } => true,
             Source::Values(values) => self.reads <= values.len(),
             _ => false,
         }

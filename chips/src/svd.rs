@@ -8,40 +8,14 @@ use svd_parser::svd::{
     RegisterInfo,
 };
 use svd_parser::{Config, ValidateLevel};
-use thumbback_formats::{Address, AddressSet, CoreModel, PAGE_SIZE, SYSTEM_REGION, Span};
+use thumbback_formats::{Address, CoreModel, Field, PAGE_SIZE, Span, is_core_register};
 
+use crate::register_map::{OnWrite, Register, RegisterMap, Rights};
 use crate::{InputError, text};
 
 /// The largest vendor files have some 100,000 registers and fields, nested ten elements deep.
 const MAX_ITEMS: u64 = 2_000_000;
 const MAX_DEPTH: usize = 64;
-
-/// How a word behaves. All but the first are masks of bits.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Behaviour {
-    pub(crate) reset: u32,
-    pub(crate) read_only: u32,
-    pub(crate) write_only: u32,
-    pub(crate) one_clears: u32,
-    pub(crate) zero_clears: u32,
-    pub(crate) one_sets: u32,
-    pub(crate) one_toggles: u32,
-    pub(crate) read_clears: u32,
-    /// The bits that some register has described.
-    described: u32,
-}
-
-/// What an SVD file says of a chip.
-pub struct Svd {
-    /// The core.
-    pub core: Option<CoreModel>,
-    /// The bits of priority that the NVIC implements.
-    pub priority_bits: Option<u32>,
-    pub(crate) registers: Vec<(String, Span)>,
-    pub(crate) words: HashMap<Address, Behaviour>,
-    /// The pages that hold registers.
-    pub(crate) blocks: AddressSet,
-}
 
 fn copies<T>(item: &MaybeArray<T>) -> u64 {
     if let MaybeArray::Array(_, dimension) = item { dimension.dim.into() } else { 1 }
@@ -152,36 +126,85 @@ fn parse(text: &str) -> Result<Device, String> {
     Ok(device)
 }
 
+/// What an SVD file says of a chip.
+pub struct Svd {
+    /// The core.
+    pub core: Option<CoreModel>,
+    /// The bits of priority that the NVIC implements.
+    pub priority_bits: Option<u32>,
+    /// The registers, apart from the core's own.
+    pub registers: RegisterMap,
+}
+
+fn rights(
+    access: Option<Access>,
+    on_write: Option<ModifiedWriteValues>,
+    on_read: Option<ReadAction>,
+) -> Rights {
+    Rights {
+        is_write_only: matches!(access, Some(Access::WriteOnly | Access::WriteOnce)),
+        on_write: match on_write {
+            Some(ModifiedWriteValues::OneToClear) => OnWrite::OneClears,
+            Some(ModifiedWriteValues::ZeroToClear) => OnWrite::ZeroClears,
+            Some(ModifiedWriteValues::OneToSet) => OnWrite::OneSets,
+            Some(ModifiedWriteValues::OneToToggle) => OnWrite::OneToggles,
+            _ if access == Some(Access::ReadOnly) => OnWrite::Ignore,
+            _ => OnWrite::Store,
+        },
+        read_clears: on_read == Some(ReadAction::Clear),
+    }
+}
+
+fn describe(map: &mut RegisterMap, name: String, span: Span, info: &RegisterInfo) {
+    let (access, on_write, on_read) =
+        (info.properties.access, info.modified_write_values, info.read_action);
+    let (fields, field_rights): (Vec<_>, Vec<_>) = info
+        .fields()
+        .map(|own| {
+            let [low, width] =
+                [own.bit_range.offset, own.bit_range.width].map(|bits| bits.min(255) as u8);
+            let rights = rights(
+                own.access.or(access),
+                own.modified_write_values.or(on_write),
+                own.read_action.or(on_read),
+            );
+            (Field { name: own.name.clone(), low, width }, rights)
+        })
+        .unzip();
+    let reset = info.properties.reset_value.unwrap_or(0);
+    map.add(
+        Register { name, span, fields: fields.into() },
+        reset,
+        rights(access, on_write, on_read),
+        &field_rights,
+    );
+}
+
 impl Svd {
     /// Reads and checks an SVD file.
     pub fn read(path: &Path) -> Result<Self, InputError> {
         let device =
             parse(text::decode(&text::read_file(path)?).trim_start()).map_err(|cause| {
+                let cause = cause.replace('\n', " ");
                 InputError::invalid(
                     path.display(),
                     format!(
-                        "not a usable SVD file: {}; correct that element, or get a newer file",
-                        cause.replace('\n', " ")
+                        "not a usable SVD file: {cause}; correct that element, or get a newer file"
                     ),
                 )
             })?;
         let cpu = device.cpu.as_ref();
         let core = cpu.and_then(|cpu| match cpu.name.to_ascii_uppercase().as_str() {
-            "CM0" | "CM0+" | "CM0PLUS" | "CM1" => Some(CoreModel::M0),
+            "CM0" | "CM1" => Some(CoreModel::M0),
+            "CM0+" | "CM0PLUS" => Some(CoreModel::M0Plus),
             "CM3" => Some(CoreModel::M3),
             "CM4" => Some(CoreModel::M4F),
             "CM7" => Some(CoreModel::M7),
-            "CM23" | "CM33" => Some(CoreModel::M33),
+            "CM23" => Some(CoreModel::M23),
+            "CM33" => Some(CoreModel::M33),
             _ => None,
         });
-        let priority_bits = cpu.map(|cpu| cpu.nvic_priority_bits);
-        let mut chip = Self {
-            core,
-            priority_bits,
-            registers: Vec::new(),
-            words: HashMap::new(),
-            blocks: AddressSet::default(),
-        };
+        let mut registers = RegisterMap::default();
         for peripheral in &device.peripherals {
             for register in peripheral.all_registers() {
                 let start = peripheral.base_address.wrapping_add(register.address_offset.into());
@@ -189,76 +212,16 @@ impl Svd {
                     start as Address,
                     (register.properties.size.unwrap_or(32) / 8).clamp(1, 8),
                 );
-                if start < u64::from(Address::MAX - PAGE_SIZE)
-                    && !SYSTEM_REGION.contains(span.start)
-                {
-                    chip.registers.push((format!("{}.{}", peripheral.name, register.name), span));
-                    chip.describe(span, register);
+                if start < u64::from(Address::MAX - PAGE_SIZE) && !is_core_register(span.start) {
+                    describe(
+                        &mut registers,
+                        format!("{}.{}", peripheral.name, register.name),
+                        span,
+                        register,
+                    );
                 }
             }
         }
-        chip.blocks = chip
-            .words
-            .keys()
-            .map(|word| Span::new(word / PAGE_SIZE * PAGE_SIZE, PAGE_SIZE))
-            .collect();
-        Ok(chip)
-    }
-
-    /// Where registers share an address, a write-only one does not change what the others read.
-    fn describe(&mut self, span: Span, register: &RegisterInfo) {
-        let mask =
-            |low: u32, width: u32| ((1u128 << width.min(64)) - 1).checked_shl(low).unwrap_or(0);
-        let whole = (
-            mask(0, 8 * span.len),
-            register.properties.access,
-            register.modified_write_values,
-            register.read_action,
-        );
-        let fields = register.fields().map(|field| {
-            let bits = mask(field.bit_range.offset, field.bit_range.width) & whole.0;
-            (
-                bits,
-                field.access.or(whole.1),
-                field.modified_write_values.or(whole.2),
-                field.read_action.or(whole.3),
-            )
-        });
-        for address in span.blocks(4) {
-            let in_word = |bits: u128| {
-                ((bits << (8 * (span.start % 4))) >> (8 * (address - span.start / 4 * 4))) as u32
-            };
-            let mut own = Behaviour::default();
-            for (bits, access, on_write, on_read) in std::iter::once(whole).chain(fields.clone()) {
-                let set = |mask: &mut u32, holds: bool| {
-                    *mask = if holds { *mask | in_word(bits) } else { *mask & !in_word(bits) }
-                };
-                set(&mut own.read_only, access == Some(Access::ReadOnly));
-                set(
-                    &mut own.write_only,
-                    matches!(access, Some(Access::WriteOnly | Access::WriteOnce)),
-                );
-                set(&mut own.one_clears, on_write == Some(ModifiedWriteValues::OneToClear));
-                set(&mut own.zero_clears, on_write == Some(ModifiedWriteValues::ZeroToClear));
-                set(&mut own.one_sets, on_write == Some(ModifiedWriteValues::OneToSet));
-                set(&mut own.one_toggles, on_write == Some(ModifiedWriteValues::OneToToggle));
-                set(&mut own.read_clears, on_read == Some(ReadAction::Clear));
-            }
-            let (word, bits) = (self.words.entry(address).or_default(), in_word(whole.0));
-            let new = bits & !word.described;
-            let first_readable = own.read_only & word.write_only;
-            word.reset &= !first_readable;
-            word.reset |= in_word(register.properties.reset_value.unwrap_or(0).into())
-                & (new | first_readable);
-            word.read_only &= own.read_only | own.write_only | !bits;
-            word.read_only |= own.read_only & new | first_readable;
-            word.write_only = word.write_only & (own.write_only | !bits) | own.write_only & new;
-            word.one_clears |= own.one_clears & new;
-            word.zero_clears |= own.zero_clears & new;
-            word.one_sets |= own.one_sets & new;
-            word.one_toggles |= own.one_toggles & new;
-            word.read_clears |= own.read_clears & new;
-            word.described |= bits;
-        }
+        Ok(Self { core, priority_bits: cpu.map(|cpu| cpu.nvic_priority_bits), registers })
     }
 }

@@ -58,7 +58,7 @@ pub fn parse_size(text: &str) -> Option<u64> {
 }
 
 /// A whole number that may be negative.
-pub(crate) fn parse_signed(text: &str) -> Option<i64> {
+pub fn parse_signed(text: &str) -> Option<i64> {
     let size = i64::try_from(parse_number(text.trim().strip_prefix('-').unwrap_or(text))?)
         .ok()
         .filter(|&size| size < 1 << 32)?;

@@ -70,6 +70,12 @@ pub const SYSTEM_REGION: Span = Span::new(0xE000_0000, 0x10_0000);
 /// The part of [`SYSTEM_REGION`] that holds the chip vendor's own registers.
 pub const VENDOR_PRIVATE_BUS: Span = Span::new(0xE004_2000, 0xB_D000);
 
+/// Whether the word at `address` belongs to the core. The vendor has the rest of the private bus.
+#[inline]
+pub fn is_core_register(address: Address) -> bool {
+    SYSTEM_REGION.contains(address) && !VENDOR_PRIVATE_BUS.contains(address)
+}
+
 /// The position of a segment in its recording.
 pub type SegmentNumber = usize;
 

@@ -6,6 +6,7 @@
 //! cannot predict goes to the recording.
 
 mod console;
+mod guessing;
 mod image;
 mod journal;
 mod machine;
@@ -19,7 +20,7 @@ mod world;
 pub use console::{Console, Input, SharedInput};
 pub use machine::{Machine, Pause, Stops};
 pub use options::{Chaos, DEFAULT_TURN, Disturbed, GRACE_STEPS, Options, RealTime};
-pub use outcome::{Observer, Outcome, Stuck, Waiting};
+pub use outcome::{Observer, Outcome, Resets, Stuck, Waiting};
 pub use setup::{Setup, Sources};
 
 /// The configuration of every property test: seeded, so that a failure repeats.

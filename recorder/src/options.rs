@@ -76,9 +76,13 @@ pub struct Options {
     pub check_alignment: bool,
     /// The steps in a core's turn, instead of [`DEFAULT_TURN`].
     pub turn: Option<Step>,
+    /// Whether waits on hardware that nothing models are answered.
+    pub guesses: bool,
     /// How the timing is disturbed.
     pub chaos: Chaos,
     pub(crate) failures: Vec<Failure>,
+    /// The entry of each function to return from at once, and its result.
+    pub(crate) skips: Vec<(Address, Option<u32>)>,
     pub(crate) rtt_block: Option<Address>,
 }
 
@@ -94,6 +98,46 @@ impl Options {
             reports: false,
         }));
         Ok(())
+    }
+
+    /// Returns at once from the function that `text` names as `FUNCTION[=VALUE]`. Gives a warning if
+    /// the compiler has also inlined it.
+    pub fn skip(&mut self, symbols: &Symbols, text: &str) -> Result<Option<String>, String> {
+        let (name, result) =
+            match text.rsplit_once('=').filter(|(name, _)| !name.contains("operator")) {
+                None => (text, None),
+                Some((name, value)) => {
+                    let truth = ["false", "true"]
+                        .iter()
+                        .position(|word| word.eq_ignore_ascii_case(value.trim()));
+                    let number = truth
+                        .map(|truth| truth as i64)
+                        .or_else(|| thumbback_chips::text::parse_signed(value));
+                    (
+                    name,
+                    Some(number.ok_or(format!(
+                        "`{value}` is no whole number of 32 bits; write one such as 0, -1 or 0x10"
+                    ))? as u32),
+                )
+                }
+            };
+        // An image without symbols has only addresses.
+        if let Some(address) =
+            thumbback_symbols::parse_number(name).and_then(|address| u32::try_from(address).ok())
+        {
+            self.skips.push((address & !1, result));
+            return Ok(None);
+        }
+        let function = symbols.function(name.trim()).map_err(|error| error.to_string())?;
+        let inlined = format!(
+            "the compiler has inlined `{}`, and an inlined copy cannot be skipped; skip its caller, or mark it noinline",
+            function.name
+        );
+        if function.entries.is_empty() {
+            return Err(inlined);
+        }
+        self.skips.extend(function.entries.iter().map(|&(address, _)| (address, result)));
+        Ok((!function.inlined_entries.is_empty()).then_some(inlined))
     }
 
     /// Finds the firmware's RTT console, if it has a symbol for one.

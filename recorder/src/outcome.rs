@@ -2,7 +2,9 @@
 
 use std::io;
 
-use thumbback_formats::{Address, EndReason, Step};
+use thumbback_chips::Rule;
+use thumbback_chips::model::ResetCause;
+use thumbback_formats::{Address, EndReason, Guess, GuessBasis, Step};
 
 use crate::Disturbed;
 
@@ -15,7 +17,10 @@ pub trait Observer {
     fn listens(&mut self) {}
 
     /// Called when the firmware seems to be stuck, though the run goes on.
-    fn seems_stuck(&mut self, _stuck: Stuck) {}
+    fn seems_stuck(&mut self, _stuck: &Stuck) {}
+
+    /// Called once, when the firmware seems to be in a loop of resets, though the run goes on.
+    fn keeps_resetting(&mut self, _resets: Resets) {}
 
     /// Called many times a second. Gives a file to save the ring to, without ending the run.
     fn wants_copy(&mut self) -> Option<std::fs::File> {
@@ -48,8 +53,16 @@ pub struct Outcome {
     pub refused_file: Option<String>,
     /// The words that were touched, and that neither a model nor a rule covers.
     pub unmodelled: Vec<Address>,
-    /// What the firmware was waiting for at the end, if nothing models that.
-    pub stuck: Option<Stuck>,
+    /// The waits on such words that got no guess.
+    pub stuck: Vec<Stuck>,
+    /// The guesses, in order.
+    pub guesses: Vec<Guess>,
+    /// The guessed rules that were in force at the end.
+    pub guessed_rules: Vec<(Rule, GuessBasis)>,
+    /// The unmodelled bytes that served as consoles: the board's, then the guessed ones.
+    pub consoles: Vec<Address>,
+    /// Its resets.
+    pub resets: Resets,
     /// Each core.
     pub cores: Vec<Waiting>,
     /// What chaos did, up to a limit.
@@ -60,15 +73,37 @@ pub struct Outcome {
     pub console_error: Option<io::Error>,
 }
 
-/// A loop that waits for a register that nothing models.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A loop that waits for a register that nothing models, and that got no guess.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Stuck {
     /// The word that it reads.
     pub address: Address,
     /// The instruction that reads it.
     pub pc: Address,
-    /// The bits that it waits for and their value, if they could be found.
+    /// The bits that it waits for and their value, unless it waits for any change.
     pub wanted: Option<(u32, u32)>,
-    /// The bits of the same word that the firmware has just set to that value.
-    pub follows: Option<u32>,
+    /// A rule that gets past it.
+    pub rule: Rule,
+    /// Whether it seems to wait for input, which is never guessed.
+    pub is_input: bool,
+    /// Whether it is surely a wait, and so matters even if a timeout has ended it.
+    pub(crate) is_certain: bool,
+}
+
+/// The resets of a run, after its first.
+#[derive(Clone, Copy, Default)]
+pub struct Resets {
+    /// How many there were.
+    pub count: u64,
+    /// How many in a row had the cause of the last.
+    pub in_a_row: u64,
+    /// The cause of the last.
+    pub cause: Option<ResetCause>,
+    /// The last instruction before it.
+    pub pc: Address,
+}
+
+impl Resets {
+    /// So many in a row are a loop.
+    pub const LOOP: u64 = 5;
 }

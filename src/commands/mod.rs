@@ -2,6 +2,7 @@
 
 mod boards;
 mod calls;
+mod chips;
 mod completions;
 mod cut;
 mod debug;
@@ -99,6 +100,8 @@ commands! {
     Extract(extract::Extract),
     /// List the built-in boards, or print one
     Boards(boards::Boards),
+    /// List or search the chips that --chip knows
+    Chips(chips::Chips),
     /// Print the completions for a shell
     Completions(completions::Completions),
     /// Print the man page

@@ -3,12 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
-use thumbback_recorder::{Options, Setup, Sources};
+use anyhow::{Context, Result, anyhow};
+use thumbback_recorder::{Options, Outcome, Setup, Sources};
 use thumbback_symbols::Symbols;
 
 use super::Destination;
+use super::saved_board::SavedBoard;
 use crate::arguments::{address, nanoseconds, size, some_steps, some_text, steps};
+use crate::output::note;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum FailOn {
@@ -16,12 +18,18 @@ enum FailOn {
     Limit,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(super) enum Switch {
+    On,
+    Off,
+}
+
 #[derive(clap::Args)]
 pub struct RunFlags {
     /// The images to load: ELF, Intel HEX, S-record, UF2 or raw
     #[arg(required = true)]
     pub firmware: Vec<PathBuf>,
-    /// Where a raw image loads. Give it once for each
+    /// Where a raw image loads. Give it once for each [default: inferred from its vectors]
     #[arg(long, value_name = "ADDRESS", value_parser = address)]
     base: Vec<u32>,
     /// An ELF file with the symbols of a HEX or raw image
@@ -33,12 +41,24 @@ pub struct RunFlags {
     /// Keep only the newest part of the run, within this size beside the image. SIGUSR1 saves a copy
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub ring: Option<u64>,
+    /// The chip, such as STM32L476RG or nRF52840. `thumbback chips` lists them
+    #[arg(long, value_name = "NAME")]
+    chip: Option<String>,
     /// A built-in board, or a board file [default: inferred from the firmware]
     #[arg(long, value_name = "NAME|FILE.toml")]
     pub board: Option<String>,
-    /// The chip's register descriptions. Without --board, its memory is inferred from the firmware
+    /// The chip's register descriptions. Without --chip or --board, its memory is inferred from the firmware
     #[arg(long, value_name = "FILE")]
     pub svd: Option<PathBuf>,
+    /// Answer waits on hardware that nothing models
+    #[arg(long, ignore_case = true, default_value = "on")]
+    guess: Switch,
+    /// Write what was inferred and guessed as a board file that repeats the run
+    #[arg(long, value_name = "FILE.toml")]
+    save_board: Option<PathBuf>,
+    /// Return from this function at once, with that result
+    #[arg(long, value_name = "FUNCTION[=VALUE]")]
+    skip: Vec<String>,
     /// A table of times, inputs and values
     #[arg(long, value_name = "FILE")]
     stimulus: Option<PathBuf>,
@@ -101,12 +121,25 @@ impl RunFlags {
         destination.check(self.ring).map(|()| destination)
     }
 
+    fn saved_board(&self) -> Result<Option<SavedBoard>> {
+        self.save_board
+            .as_ref()
+            .map(|path| SavedBoard::new(path, self.board.as_deref()))
+            .transpose()
+    }
+
+    /// Writes the file of `--save-board`, if that was given.
+    pub fn save_board(&self, setup: &Setup, outcome: &Outcome) -> Result<()> {
+        self.saved_board()?.map_or(Ok(()), |saved| saved.write(setup, outcome, &self.skip))
+    }
+
     pub fn load(&self) -> Result<(Arc<Setup>, Options, Symbols)> {
         let setup = Setup::load(&Sources {
             images: self.firmware.clone(),
             bases: self.base.clone(),
             symbols: self.symbols.clone(),
             board: self.board.clone(),
+            chip: self.chip.clone(),
             svd: self.svd.clone(),
             stimulus: self.stimulus.clone(),
             console: self.console.clone(),
@@ -125,7 +158,16 @@ impl RunFlags {
         options.step_time = self.step_time;
         options.files.clone_from(&self.files);
         options.check_alignment = self.check_alignment;
+        options.guesses = self.guess == Switch::On;
         options.find_rtt(&symbols);
+        let place = format!("{}: --skip", self.firmware[0].display());
+        let in_board = setup.board.skips.iter().map(|skip| (&skip.value, skip.place()));
+        for (skip, place) in self.skip.iter().map(|skip| (skip, place.as_str())).chain(in_board) {
+            let warning =
+                options.skip(&symbols, skip).map_err(|cause| anyhow!("{place}: {cause}"))?;
+            warning.into_iter().for_each(|text| note(&format!("warning: {text}")));
+        }
+        self.saved_board()?;
         for name in &self.fail_at {
             options
                 .fail_at(&symbols, name)

@@ -2,6 +2,8 @@
 
 mod destination;
 mod flags;
+mod guesses;
+mod saved_board;
 mod summary;
 mod terminal;
 
@@ -15,19 +17,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Result, anyhow, bail};
 pub use destination::Destination;
 pub use flags::RunFlags;
+use flags::Switch;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 pub use summary::Summary;
 pub use terminal::RawTerminal;
 use thumbback_formats::Step;
-use thumbback_recorder::{Observer, Outcome, RealTime, Stuck};
+use thumbback_recorder::{Observer, Outcome, RealTime, Resets, Stuck};
 
 use crate::output::note;
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Switch {
-    On,
-    Off,
-}
 
 /// The flags of a run that a person or a script watches.
 #[derive(clap::Args)]
@@ -99,6 +96,7 @@ impl<'a> User<'a> {
             )
         })?;
         self.summary.print(&outcome, path.as_deref());
+        self.summary.save_board(&outcome)?;
         match (outcome.failure, outcome.console_error) {
             (Some(failure), _) => bail!(failure),
             (_, Some(error)) if error.kind() != io::ErrorKind::BrokenPipe => {
@@ -122,8 +120,12 @@ impl Observer for User<'_> {
         self.terminal = RawTerminal::enter();
     }
 
-    fn seems_stuck(&mut self, stuck: Stuck) {
+    fn seems_stuck(&mut self, stuck: &Stuck) {
         self.summary.explain(stuck);
+    }
+
+    fn keeps_resetting(&mut self, resets: Resets) {
+        self.summary.explain_resets(resets);
     }
 
     fn wants_copy(&mut self) -> Option<File> {

@@ -3,17 +3,16 @@
 use std::path::Path;
 
 use indicatif::{DecimalBytes, HumanCount};
-use thumbback_chips::built_in_boards;
-use thumbback_formats::{Address, Crash, CrashKind, EndReason};
+use thumbback_formats::{Crash, CrashKind, EndReason, Fault, FaultCause};
 use thumbback_questions::CrashSite;
-use thumbback_recorder::{Outcome, Setup, Stuck, Waiting};
+use thumbback_recorder::{Outcome, Resets, Setup, Stuck, Waiting};
 use thumbback_replayer::internal::seconds;
 use thumbback_symbols::Symbols;
 
-use super::RunFlags;
+use super::{RunFlags, guesses};
 use crate::output::{note, shell_word};
 
-const MAX_LISTED: usize = 24;
+const MAX_WAITS: usize = 4;
 const MAX_SOURCE_BYTES: u64 = 16 << 20;
 
 /// The text of a line, if its file is on this machine.
@@ -25,61 +24,54 @@ fn source_text(path: &str, line: u32) -> Option<String> {
     Some(text.lines().nth(line.checked_sub(1)? as usize)?.trim().replace('\t', " "))
 }
 
+/// What the firmware needs that thumbback lacks, if that is why it crashed.
+fn lacking_feature(crash: &Crash) -> Option<&'static str> {
+    let CrashKind::Fault(Fault { cause: FaultCause::Undefined, .. }) = crash.kind else {
+        return None;
+    };
+    let instruction = thumbback_cpu::Instruction::from_bytes(&crash.at.bytes)?;
+    if instruction.changes_security() {
+        return Some(
+            "that instruction needs TrustZone's second state, which thumbback lacks; run the non-secure image alone",
+        );
+    }
+    instruction.needs_armv8_1().then_some(
+        "that instruction needs Armv8.1-M, which thumbback lacks; build with -mcpu=cortex-m33",
+    )
+}
+
 pub struct Summary<'a> {
     flags: &'a RunFlags,
     setup: &'a Setup,
     symbols: &'a Symbols,
-    explained: Option<Stuck>,
+    explained: Vec<Stuck>,
 }
 
 impl<'a> Summary<'a> {
     pub fn new(flags: &'a RunFlags, setup: &'a Setup, symbols: &'a Symbols) -> Self {
-        Self { flags, setup, symbols, explained: None }
+        Self { flags, setup, symbols, explained: Vec::new() }
     }
 
-    /// The name of the register that starts the word at `address`, or else the address.
-    fn register(&self, address: Address) -> Result<&str, String> {
-        let named = self.setup.firmware.registers.iter().find(|(_, span)| span.start == address);
-        named.map(|(name, _)| name.as_str()).ok_or(format!("{address:#010x}"))
+    /// Says what a loop waits for, unless that has been said.
+    pub fn explain(&mut self, stuck: &Stuck) {
+        if !self.explained.contains(stuck) && self.explained.len() < MAX_WAITS {
+            self.explained.push(stuck.clone());
+            guesses::explain_wait(
+                stuck,
+                &self.setup.board,
+                self.flags.board.as_deref(),
+                self.symbols,
+            );
+        }
     }
 
-    /// Says what a loop waits for, and prints the lines of a board file that get past it.
-    pub fn explain(&mut self, stuck: Stuck) {
-        if self.explained.replace(stuck) == Some(stuck) {
-            return;
-        }
-        let name = self.register(stuck.address).map_or_else(|address| address, String::from);
-        let what = match stuck.wanted {
-            Some((bits, value)) if bits.is_power_of_two() => {
-                format!("bit {} of {name} to be {}", bits.trailing_zeros(), value.count_ones())
-            }
-            Some((bits, value)) => format!("bits {bits:#x} of {name} to be {value:#x}"),
-            None => format!("{name} to change"),
-        };
-        note(&format!("thumbback: the firmware waits for {what}, which nothing models"));
-        note(&format!("  at {:#010x} in {}", stuck.pc, self.symbols.locate(stuck.pc)));
-        let is_built_in = built_in_boards().any(|own| own == self.setup.board.name);
-        match &self.flags.board {
-            Some(file) if !is_built_in => {
-                note(&format!("To get past it, add these lines to {file}:\n"))
-            }
-            _ => note("To get past it, put these lines into a file, and name that with --board:\n"),
-        }
-        if is_built_in {
-            note(&format!("extends = {:?}", self.setup.board.name));
-        }
-        let register =
-            self.register(stuck.address).map_or_else(|address| address, |name| format!("{name:?}"));
-        let rule = match (stuck.wanted, stuck.follows) {
-            (Some((bits, _)), Some(followed)) => {
-                format!("bits = {bits:#x}\nfollows = {followed:#x}")
-            }
-            (Some((bits, value)), None) => format!("bits = {bits:#x}\nvalue = {value:#x}"),
-            (None, _) => {
-                "count = 1 # No one bit ends the loop. Give `value` instead, if you know it.".into()
-            }
-        };
-        note(&format!("[[rules]]\nregister = {register}\n{rule}\n"));
+    pub fn explain_resets(&self, resets: Resets) {
+        guesses::explain_resets(resets, self.symbols);
+    }
+
+    /// Writes the file of `--save-board`, if that was given.
+    pub fn save_board(&self, outcome: &Outcome) -> anyhow::Result<()> {
+        self.flags.save_board(self.setup, outcome)
     }
 
     pub fn print(&mut self, outcome: &Outcome, path: Option<&Path>) {
@@ -107,6 +99,7 @@ impl<'a> Summary<'a> {
                 if symbols.function_at(crash.at.address).is_some() && site.source_line().is_none() {
                     note("  build it with -g to see source lines");
                 }
+                lacking_feature(crash).into_iter().for_each(|text| note(&format!("  {text}")));
                 start = format!(" --at {}", crash.step);
             }
             EndReason::Exit(status) => note(&format!("thumbback: exit with status {status}")),
@@ -127,24 +120,12 @@ impl<'a> Summary<'a> {
                 .unwrap_or_default();
             note(&format!("  core {core} {how}{place}"));
         }
-        outcome.stuck.into_iter().for_each(|stuck| self.explain(stuck));
-        if !outcome.unmodelled.is_empty() {
-            let name = |&address: &Address| {
-                self.register(address).map_or_else(|address| address, String::from)
-            };
-            let mut names: Vec<_> = outcome.unmodelled.iter().take(MAX_LISTED).map(name).collect();
-            names.extend(
-                outcome
-                    .unmodelled
-                    .len()
-                    .checked_sub(MAX_LISTED + 1)
-                    .map(|more| format!("and {} more", more + 1)),
-            );
-            note(&format!(
-                "note: nothing models these registers, which the firmware touched: {}",
-                names.join(", ")
-            ));
+        outcome.stuck.iter().for_each(|stuck| self.explain(stuck));
+        if outcome.resets.in_a_row >= Resets::LOOP {
+            self.explain_resets(outcome.resets);
         }
+        setup.notes.iter().for_each(|text| note(&format!("note: {text}")));
+        guesses::list(outcome, &setup.board);
         if let Some(name) = &outcome.refused_file {
             note(&format!(
                 "note: the firmware could not reach the file {name:?}; allow a folder with --files"

@@ -2,6 +2,7 @@
 
 pub mod firmware;
 pub mod gdb;
+pub mod images;
 pub mod packages;
 pub mod qemu;
 

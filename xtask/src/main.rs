@@ -18,6 +18,7 @@ usage: cargo xtask TASK
   demo             record a crash, and follow it back to its cause in GDB
   test             run every check
   bench [NAME...]  measure against QEMU: everything, or the parts that are named
+  images [NAME...] run the vendors' binaries in tests/images.tsv, and say which do their job
   catalogue        write the chip catalogue anew, from registry packages
   dist             build the archive of a release
   setup            only install what these need";
@@ -48,6 +49,9 @@ fn run_task() -> Result<()> {
             "--package",
             "catalogue-generator",
         ])),
+        ["images", ref parts @ ..] => {
+            install(Need::Test).and_then(|()| xtask::images::print_table(&build()?, parts))
+        }
         ["dist"] => install(Need::Demo).and_then(|()| dist::run(&build()?)),
         ["setup"] => install(Need::Test),
         _ => bail!(USAGE),

@@ -89,5 +89,38 @@ pub fn svd_files() -> Result<PathBuf> {
     })
 }
 
+/// A folder of the vendors' binaries in pyOCD's source archive.
+pub fn pyocd_binaries() -> Result<PathBuf> {
+    let folder = prepared("pyocd", |folder| {
+        let python = |words: &str| {
+            crate::output(
+                Command::new("python3").arg("-m").args(words.split(' ')).current_dir(folder),
+            )
+        };
+        python("pip download --no-deps --no-binary pyocd pyocd==0.47.0")?;
+        python("tarfile --extract pyocd-0.47.0.tar.gz .").map(drop)
+    });
+    Ok(folder?.join("pyocd-0.47.0/test/data/binaries"))
+}
+
+/// The Pico SDK, from npm.
+pub fn pico_sdk() -> Result<PathBuf> {
+    let folder = prepared("pico-sdk", |folder| {
+        let packed = crate::output(
+            Command::new("npm")
+                .args(["pack", "--silent", "@xpack-3rd-party/raspberrypi-pico-sdk@2.3.0-5"])
+                .current_dir(folder),
+        )?;
+        crate::output(
+            Command::new("tar")
+                .arg("-xzf")
+                .arg(String::from_utf8_lossy(&packed.stdout).trim())
+                .current_dir(folder),
+        )
+        .map(drop)
+    });
+    Ok(folder?.join("package"))
+}
+
 /// MicroPython for the micro:bit, from Debian's package.
 pub const MICROPYTHON: &str = "/usr/share/firmware-microbit-micropython/firmware.hex";

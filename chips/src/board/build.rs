@@ -1,8 +1,12 @@
 //! Checking a board's entries, and turning them into a board.
 
+use std::collections::HashSet;
 use std::path::Path;
+use std::sync::Arc;
 
-use thumbback_formats::{CoreModel, MAX_CORES, MemoryMap, Region, RegionKind, Span, exception};
+use thumbback_formats::{
+    CoreModel, MAX_CORES, MemoryMap, Region, RegionKind, Span, VENDOR_PRIVATE_BUS, exception,
+};
 use thumbback_symbols::parse_number;
 
 use crate::attached::Wired;
@@ -10,15 +14,12 @@ use crate::board::stimulus_file::input_named;
 use crate::entries::{MemoryEntry, PeripheralEntry};
 use crate::model::{Placed, port_of};
 use crate::peripherals::{background, kinds};
-use crate::{
-    Board, InputError, Layers, Located, Rule, Stimulus, StimulusEvent, Svd, built_in_boards, text,
-};
+use crate::register_map::RegisterMap;
+use crate::{Board, InputError, Layers, Located, Stimulus, StimulusEvent, built_in_boards, text};
 
 const MAX_INTERRUPTS: u32 = 480;
 /// The most that an Armv7-M core has, and what a board gets that names no number.
 const USUAL_INTERRUPTS: u32 = 240;
-/// Where the architecture puts peripherals.
-const PERIPHERAL_REGION: Span = Span::new(0x4000_0000, 0x2000_0000);
 
 fn within(number: &Option<Located<u32>>, low: u32, high: u32) -> Result<Option<u32>, InputError> {
     match number {
@@ -30,15 +31,13 @@ fn within(number: &Option<Located<u32>>, low: u32, high: u32) -> Result<Option<u
 }
 
 impl Layers {
-    /// Checks the entries and makes a board of them, with the registers of an SVD file.
-    pub fn build(self, chip: Option<Svd>) -> Result<Board, InputError> {
+    /// Checks the entries and makes a board of them, with the registers of an SVD file or the catalogue.
+    pub fn build(self, mut register_map: RegisterMap) -> Result<Board, InputError> {
         let name = self.name.as_str();
         let missing = |key| {
             InputError::invalid(
                 name,
-                format!(
-                    "the board has no `{key}`; add it, `extends` a board that has, or give --svd"
-                ),
+                format!("the board has no `{key}`; add it, or `extends` a board that has it"),
             )
         };
         let core = self.core.as_ref().ok_or_else(|| missing("core"))?;
@@ -54,6 +53,7 @@ impl Layers {
         memory.bit_banding = self.bit_banding == Some(true);
         let file_name =
             Path::new(name).file_name().map_or(name.into(), |name| name.to_string_lossy());
+        let is_built_in = built_in_boards().any(|own| own.eq_ignore_ascii_case(name));
         let mut board =
             Board {
                 name: built_in_boards()
@@ -76,7 +76,12 @@ impl Layers {
                 vectors: within(&self.vectors, 0, u32::MAX)?.unwrap_or(0),
                 peripherals: Vec::new(),
                 wired: Vec::new(),
-                described: Default::default(),
+                register_map: Arc::default(),
+                words: Vec::new(),
+                has_writable_flash: self.writable_flash == Some(true),
+                skips: self.skips.clone(),
+                console_registers: Vec::new(),
+                has_own_vectors: self.has_own_vectors && !is_built_in,
                 rules: Vec::new(),
                 names: self
                     .names
@@ -86,12 +91,33 @@ impl Layers {
                 inputs: Vec::new(),
             };
         self.peripherals.iter().try_for_each(|(name, entry)| board.place(name, entry))?;
-        if let Some(chip) = chip {
-            board.describe(chip);
+        for (address, value) in &self.words {
+            let word = parse_number(address)
+                .and_then(|word| u32::try_from(word).ok())
+                .filter(|word| word % 4 == 0);
+            let word = word.ok_or_else(|| {
+                value.error(format!(
+                    "`{address}` is no address of a word; write one such as 0x1FFF_7A10"
+                ))
+            })?;
+            match board.memory.home(word) {
+                Some(home) => board.words.push((home, value.value)),
+                None => {
+                    board.fill(Span::new(word, 4));
+                    register_map.set_reset_value(word, value.value);
+                }
+            }
+        }
+        board.fill(VENDOR_PRIVATE_BUS);
+        board.describe(register_map);
+        for entry in &self.console_registers {
+            let address = board.device_register(&entry.value, entry)?;
+            board.fill(Span::new(address & !3, 4));
+            board.console_registers.push(address);
         }
         self.wire(&mut board)?;
         for entry in &self.rules {
-            let rule = Rule::new(entry, &board.registers, &board.memory)?;
+            let rule = board.rule(entry)?;
             board.fill(Span::new(rule.address, 4));
             board.rules.push(rule);
         }
@@ -275,19 +301,25 @@ impl Board {
         }
     }
 
-    /// Adds the registers of an SVD file. Its names come first, being the vendor's own.
-    fn describe(&mut self, chip: Svd) {
-        self.fill(PERIPHERAL_REGION);
-        chip.blocks.spans().iter().for_each(|&span| self.fill(span));
-        let known: std::collections::HashSet<_> =
-            chip.registers.iter().map(|(name, _)| name.to_ascii_uppercase()).collect();
+    /// Adds described registers. Their names come first, being the vendor's own.
+    fn describe(&mut self, map: RegisterMap) {
+        map.pages().spans().iter().for_each(|&span| self.fill(span));
+        let described =
+            map.registers().iter().map(|register| (register.name.clone(), register.span));
+        let known: HashSet<_> =
+            described.clone().map(|(name, _)| name.to_ascii_uppercase()).collect();
         self.registers.retain(|(name, _)| !known.contains(&name.to_ascii_uppercase()));
-        self.registers.splice(..0, chip.registers);
-        self.described = chip.words.into();
+        self.registers.splice(..0, described);
+        self.register_map = Arc::new(map);
+    }
+
+    /// Makes something answer wherever the architecture has peripherals.
+    pub fn fill_peripheral_region(&mut self) {
+        self.fill(Span::new(0x4000_0000, 0x2000_0000));
     }
 
     /// The board that `name` stands for.
     pub fn load(name: &str) -> Result<Self, InputError> {
-        Layers::read(name)?.build(None)
+        Layers::read(name)?.build(RegisterMap::default())
     }
 }

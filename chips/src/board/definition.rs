@@ -3,11 +3,13 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use thumbback_formats::{Address, CoreModel, MemoryMap, Span};
+use thumbback_formats::{
+    Address, AddressSet, CoreModel, MemoryMap, PAGE_SIZE, Region, RegionKind, Span,
+};
 
 use crate::attached::Wired;
 use crate::model::{ChipInfo, Placed};
-use crate::svd::Behaviour;
+use crate::register_map::RegisterMap;
 use crate::{Attachments, Located, Rule, StimulusEvent};
 
 /// A board, with all that it extends.
@@ -41,8 +43,18 @@ pub struct Board {
     pub peripherals: Vec<Placed>,
     /// The devices on its buses.
     pub wired: Vec<Wired>,
-    /// What an SVD file says of the words that nothing models.
-    pub(crate) described: Arc<HashMap<Address, Behaviour>>,
+    /// The registers that an SVD file or the catalogue describes.
+    pub register_map: Arc<RegisterMap>,
+    /// Words of memory that have a value before the firmware is loaded.
+    pub words: Vec<(Address, u32)>,
+    /// The functions to return from at once, each as `FUNCTION[=VALUE]`.
+    pub skips: Vec<Located<String>>,
+    /// The bytes whose writes go to the console.
+    pub console_registers: Vec<Address>,
+    /// Whether stores outside the image change the flash, where no model of its controller says when.
+    pub has_writable_flash: bool,
+    /// Whether a board file says where the vector table lies.
+    pub has_own_vectors: bool,
     /// What some bits of its registers read as.
     pub rules: Vec<Rule>,
     /// Other names for inputs, in upper case.
@@ -63,12 +75,38 @@ impl Board {
     }
 
     pub(crate) fn chip_info(&self) -> ChipInfo<'_> {
-        let Self { clock, cores, vectors, ref memory, ref described, .. } = *self;
-        ChipInfo { clock, cores, vectors, memory, described }
+        let Self { clock, cores, vectors, ref memory, ref register_map, .. } = *self;
+        ChipInfo { clock, cores, vectors, memory, register_map }
     }
 
     /// The devices on the board's I2C and SPI buses, in their reset state.
     pub fn attachments(&self) -> Attachments {
         Attachments::new(&self.wired, self.clock)
+    }
+
+    /// Maps flash for those `pieces` of an image that lie in unmodelled system memory, as option bytes do.
+    pub fn map_option_bytes(&mut self, pieces: impl Iterator<Item = Span>) {
+        let is_system_memory = |page: &Address| {
+            let mut there = self.peripherals.iter().filter(|placed| placed.span.contains(*page));
+            *page < 0x2000_0000
+                && there.clone().next().is_some()
+                && there.all(|placed| placed.kind.is_background())
+        };
+        let pages = pieces
+            .flat_map(|span| span.blocks(PAGE_SIZE))
+            .filter(|&page| self.memory.home(page).is_none());
+        let spans: AddressSet =
+            pages.filter(is_system_memory).map(|page| Span::new(page, PAGE_SIZE)).collect();
+        let region = |&span: &Span| Region {
+            name: format!("options_{:08x}", span.start),
+            span,
+            kind: RegionKind::Flash,
+        };
+        if let Ok(mut memory) = MemoryMap::new(
+            self.memory.regions().iter().cloned().chain(spans.spans().iter().map(region)).collect(),
+        ) {
+            memory.bit_banding = self.memory.bit_banding;
+            self.memory = memory;
+        }
     }
 }

@@ -14,6 +14,7 @@ use crate::{InputError, Located};
 pub(super) struct BoardFile {
     pub(super) description: Option<String>,
     pub(super) extends: Option<Spanned<String>>,
+    pub(super) chip: Option<Spanned<String>>,
     pub(super) core: Option<Spanned<String>>,
     pub(super) cores: Option<Spanned<u32>>,
     pub(super) clock: Option<Spanned<u32>>,
@@ -23,7 +24,14 @@ pub(super) struct BoardFile {
     pub(super) mpu_regions: Option<Spanned<u32>>,
     pub(super) vectors: Option<Spanned<u32>>,
     pub(super) bit_banding: Option<bool>,
+    pub(super) writable_flash: Option<bool>,
     pub(super) svd: Option<PathBuf>,
+    #[serde(default)]
+    pub(super) skip: Vec<Spanned<String>>,
+    #[serde(default)]
+    pub(super) console_registers: Vec<Spanned<toml::Value>>,
+    #[serde(default)]
+    pub(super) words: BTreeMap<String, Spanned<u32>>,
     #[serde(default)]
     pub(super) devices: BTreeMap<String, Spanned<DeviceEntry>>,
     #[serde(default)]

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use thumbback_formats::{CoreModel, Span};
+use thumbback_formats::{AddressSet, Span};
 
 use crate::board::file::Source;
-use crate::entries::{DeviceEntry, MemoryEntry, PeripheralEntry, RuleEntry, Size};
+use crate::catalogue::BaseBoard;
+use crate::entries::{DeviceEntry, MemoryEntry, PeripheralEntry, RuleEntry};
 use crate::{InputError, Located, board_text, built_in_boards};
 
 /// The most files in a chain of `extends`.
@@ -21,6 +22,8 @@ pub(super) type Entries<T> = Vec<(String, Located<T>)>;
 pub struct Layers {
     pub(super) name: String,
     pub(super) description: String,
+    /// The chip that the board names.
+    pub chip: Option<Located<String>>,
     pub(super) core: Option<Located<String>>,
     pub(super) cores: Option<Located<u32>>,
     pub(super) clock: Option<Located<u32>>,
@@ -30,6 +33,7 @@ pub struct Layers {
     pub(super) mpu_regions: Option<Located<u32>>,
     pub(super) vectors: Option<Located<u32>>,
     pub(super) bit_banding: Option<bool>,
+    pub(super) writable_flash: Option<bool>,
     /// The SVD file that the board names.
     pub svd: Option<PathBuf>,
     pub(super) memory: Entries<MemoryEntry>,
@@ -37,6 +41,15 @@ pub struct Layers {
     pub(super) devices: Entries<DeviceEntry>,
     pub(super) names: Entries<String>,
     pub(super) inputs: Entries<i32>,
+    pub(super) words: Entries<u32>,
+    pub(super) skips: Vec<Located<String>>,
+    pub(super) console_registers: Vec<Located<toml::Value>>,
+    /// Whether the user has said where the vector table lies.
+    pub(super) has_own_vectors: bool,
+    /// Whether the layers are only read for what they name, so that `remove` may name a chip's entry.
+    is_outline: bool,
+    /// The entries that came from a chip or an image, and that give way to the user's own.
+    pub(super) inferred: Vec<String>,
     pub(super) rules: Vec<Located<RuleEntry>>,
 }
 
@@ -54,15 +67,52 @@ fn remove<T>(entries: &mut Entries<T>, name: &str) -> bool {
 }
 
 impl Layers {
-    /// No file at all, for a chip that only an SVD file describes.
-    pub fn named(name: &str) -> Self {
-        Self { name: name.to_owned(), ..Self::default() }
-    }
-
     /// The built-in board or the file that `name` stands for.
     pub fn read(name: &str) -> Result<Self, InputError> {
-        let mut layers = Self::named(name);
+        let mut layers = Self { name: name.to_owned(), ..Self::default() };
         layers.add(name, &board_text(name)?, 1)?;
+        Ok(layers)
+    }
+
+    /// The chip and the SVD file that a board file names, and whether it has its own core and memory.
+    pub fn outline(name: &str) -> Result<Self, InputError> {
+        let mut layers = Self { name: name.to_owned(), is_outline: true, ..Self::default() };
+        layers.add(name, &board_text(name)?, 1)?;
+        Ok(layers)
+    }
+
+    /// Whether the files name a core and memory, and so need no chip.
+    pub fn is_complete(&self) -> bool {
+        self.core.is_some() && !self.memory.is_empty()
+    }
+
+    /// The board file `name` laid over `base`, or `base` alone. Where the chip is not known, a file's
+    /// own memory and core take the place of all that was inferred about them.
+    pub fn over(
+        base: &BaseBoard,
+        outline: Option<&Layers>,
+        is_chip: bool,
+    ) -> Result<Self, InputError> {
+        let mut layers = Self { name: base.name.clone(), ..Self::default() };
+        layers.add(&base.name, &base.text, 1)?;
+        layers.has_own_vectors = false;
+        let Some(outline) = outline else { return Ok(layers) };
+        if !is_chip && !outline.memory.is_empty() {
+            layers.memory.clear();
+        }
+        if !is_chip && outline.core.is_some() {
+            (layers.bit_banding, layers.mpu_regions, layers.priority_bits) = (None, None, None);
+            (layers.interrupts, layers.systick_clock) = (None, None);
+        }
+        layers.inferred = layers
+            .memory
+            .iter()
+            .map(|(name, _)| name)
+            .chain(layers.peripherals.iter().map(|(name, _)| name))
+            .cloned()
+            .collect();
+        layers.name.clone_from(&outline.name);
+        layers.add(&outline.name, &board_text(&outline.name)?, 1)?;
         Ok(layers)
     }
 
@@ -70,7 +120,7 @@ impl Layers {
         let source = Source { name, text };
         let (mut file, folder) =
             (source.parse()?, Path::new(name).parent().unwrap_or(Path::new("")));
-        if let Some(base) = file.extends.map(|base| source.locate(base)) {
+        if let Some(base) = file.extends.take().map(|base| source.locate(base)) {
             if depth == MAX_EXTENDS {
                 return Err(base.error(format!(
                     "`extends` goes over {MAX_EXTENDS} files deep; look for a circle"
@@ -91,7 +141,8 @@ impl Layers {
         }
         for removed in file.remove.into_iter().map(|name| source.locate(name)) {
             let name = &removed.value;
-            if !(remove(&mut self.memory, name)
+            if !(self.is_outline
+                | remove(&mut self.memory, name)
                 | remove(&mut self.peripherals, name)
                 | remove(&mut self.devices, name)
                 | remove(&mut self.inputs, name))
@@ -103,6 +154,12 @@ impl Layers {
         }
         self.description = file.description.unwrap_or_default();
         self.core = file.core.map(|core| source.locate(core)).or(self.core.take());
+        self.chip = file.chip.map(|chip| source.locate(chip)).or(self.chip.take());
+        self.has_own_vectors |= file.vectors.is_some();
+        self.skips.extend(file.skip.into_iter().map(|skip| source.locate(skip)));
+        self.console_registers
+            .extend(file.console_registers.into_iter().map(|register| source.locate(register)));
+        self.writable_flash = file.writable_flash.or(self.writable_flash);
         self.bit_banding = file.bit_banding.or(self.bit_banding);
         self.svd = file.svd.map(|path| folder.join(path)).or(self.svd.take());
         for (number, new) in [
@@ -125,36 +182,35 @@ impl Layers {
             .iter_mut()
             .filter_map(|rule| rule.get_mut().values.as_mut())
             .for_each(|path| *path = folder.join(&path));
+        self.make_room(&file.memory, &file.peripherals);
         lay(&mut self.memory, &source, file.memory);
         lay(&mut self.peripherals, &source, file.peripherals);
         lay(&mut self.devices, &source, file.devices);
         lay(&mut self.names, &source, file.names);
+        lay(&mut self.words, &source, file.words);
         lay(&mut self.inputs, &source, file.inputs);
         self.rules.extend(file.rules.into_iter().map(|rule| source.locate(rule)));
         Ok(())
     }
 
-    /// Fills in what the files leave open, for a chip that an SVD file describes. `memory` has
-    /// each region, and whether it is flash.
-    pub fn assume(&mut self, core: CoreModel, priority_bits: Option<u32>, memory: &[(Span, bool)]) {
-        /// Most chips start on an internal oscillator of about this rate.
-        const CLOCK: u32 = 16_000_000;
-        let here = Located::new((), self.name.clone());
-        if self.core.is_none() {
-            self.core = Some(here.with(core.name().into()));
-            self.bit_banding.get_or_insert(matches!(core, CoreModel::M3 | CoreModel::M4F));
-            self.mpu_regions.get_or_insert(here.with(8));
-            self.priority_bits =
-                self.priority_bits.take().or(priority_bits.map(|bits| here.with(bits.clamp(2, 8))));
-            self.clock.get_or_insert(here.with(CLOCK));
-        }
-        if self.memory.is_empty() {
-            let region = |&(span, flash): &(Span, bool)| {
-                let entry =
-                    MemoryEntry { start: span.start, size: Size(span.len), alias: None, flash };
-                (format!("MEMORY_{:08X}", span.start), here.with(entry))
-            };
-            self.memory.extend(memory.iter().map(region));
-        }
+    /// Drops the inferred entries that a file's own entries overlap.
+    fn make_room(
+        &mut self,
+        memory: &BTreeMap<String, toml::Spanned<MemoryEntry>>,
+        peripherals: &BTreeMap<String, toml::Spanned<PeripheralEntry>>,
+    ) {
+        let regions =
+            memory.values().map(|entry| Span::new(entry.get_ref().start, entry.get_ref().size.0));
+        let own: AddressSet = regions
+            .chain(peripherals.values().map(|entry| Span::new(entry.get_ref().start, 4)))
+            .collect();
+        let stays =
+            |name: &String, span: Span| !self.inferred.contains(name) || !own.overlaps(span);
+        self.memory
+            .retain(|(name, entry)| stays(name, Span::new(entry.value.start, entry.value.size.0)));
+        self.peripherals.retain(|(name, entry)| {
+            entry.value.size.is_some_and(|size| size.0 > 0x400)
+                || stays(name, Span::new(entry.value.start, 4))
+        });
     }
 }

@@ -5,4 +5,5 @@ pub(crate) mod built_in;
 pub(crate) mod definition;
 mod file;
 pub(crate) mod layers;
+mod rule_entry;
 pub(crate) mod stimulus_file;

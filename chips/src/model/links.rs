@@ -7,7 +7,7 @@ use crate::attached::Serial;
 use crate::{Attachments, Cycle, Line};
 
 /// What last reset the chip.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ResetCause {
     /// Power came on.
     PowerOn,
@@ -66,8 +66,8 @@ pub enum Signal {
     Line(u8),
     /// The clock tree has new rates.
     Clocks(Clocks),
-    /// The core has stored to flash.
-    FlashStore(Span, u32),
+    /// Replace these bytes of the flash.
+    Overwrite(Span, u32),
     /// Clear those bits of the flash that are clear in this value.
     Program(Span, u32),
     /// Set these bytes of the flash to 0xFF.

@@ -22,7 +22,8 @@ pub use placed::{ChipInfo, Kind, Placed};
 pub(crate) use receiver::Receiver;
 pub(crate) use roles::roles;
 pub use roles::{
-    DmaClient, DmaController, DmaTransfer, Inputs, Listener, Mailbox, Roles, SerialPort, Watchdog,
+    DmaClient, DmaController, DmaTransfer, FlashController, Inputs, Listener, Mailbox, Roles,
+    SerialPort, Watchdog,
 };
 pub use terminal::Terminal;
 pub use ticker::Ticker;

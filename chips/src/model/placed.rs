@@ -1,13 +1,12 @@
 //! A peripheral at its address, and what its model is built from.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use thumbback_formats::{Address, MemoryMap, Span};
 
 use super::peripheral::Peripheral;
 use crate::entries::PeripheralEntry;
-use crate::svd::Behaviour;
+use crate::register_map::RegisterMap;
 
 /// A kind of peripheral.
 pub struct Kind {
@@ -16,7 +15,7 @@ pub struct Kind {
     /// Its bytes of address space, unless the board says otherwise.
     pub(crate) size: u32,
     /// The names and offsets of its registers.
-    pub(crate) registers: &'static [(&'static str, u32)],
+    pub registers: &'static [(&'static str, u32)],
     pub(crate) build: fn(&Placed, &ChipInfo) -> Box<dyn Peripheral>,
 }
 
@@ -31,14 +30,14 @@ pub struct ChipInfo<'a> {
     pub vectors: Address,
     /// The memory map.
     pub memory: &'a MemoryMap,
-    /// How the words behave that an SVD file describes.
-    pub(crate) described: &'a Arc<HashMap<Address, Behaviour>>,
+    /// The registers that an SVD file or the catalogue describes.
+    pub(crate) register_map: &'a Arc<RegisterMap>,
 }
 
 impl Kind {
     /// Whether the kind only fills the gaps between modelled peripherals.
     pub fn is_background(&self) -> bool {
-        self.name == "unmodelled"
+        matches!(self.name, "unmodelled" | "erased-flash")
     }
 }
 
@@ -59,7 +58,7 @@ pub struct Placed {
 
 impl Placed {
     /// Where it answers.
-    pub(crate) fn spans(&self) -> impl Iterator<Item = Span> + use<> {
+    pub fn spans(&self) -> impl Iterator<Item = Span> + use<> {
         [Some(self.span), self.entry.mirror.map(|start| Span::new(start, self.span.len))]
             .into_iter()
             .flatten()

@@ -50,6 +50,12 @@ pub trait DmaController {
     fn finish_transfer(&mut self, channel: usize, succeeded: bool);
 }
 
+/// A peripheral that programs the flash.
+pub trait FlashController {
+    /// Called when the core stores to flash.
+    fn on_store(&mut self, span: Span, value: u32, io: &mut Io);
+}
+
 /// A timer that resets the chip.
 pub trait Watchdog {
     /// Whether it will reset the chip unless the firmware steps in.
@@ -86,6 +92,9 @@ pub trait Roles {
     fn dma_controller_mut(&mut self) -> Option<&mut dyn DmaController> {
         None
     }
+    fn flash_controller(&mut self) -> Option<&mut dyn FlashController> {
+        None
+    }
     fn watchdog(&self) -> Option<&dyn Watchdog> {
         None
     }
@@ -100,6 +109,7 @@ macro_rules! roles {
     (@offer Inputs) => { roles!(@method inputs, Inputs, mut); };
     (@offer Listener) => { roles!(@method listener, Listener, mut); };
     (@offer DmaClient) => { roles!(@method dma_client, DmaClient); };
+    (@offer FlashController) => { roles!(@method flash_controller, FlashController, mut); };
     (@offer Watchdog) => { roles!(@method watchdog, Watchdog); };
     (@offer Mailbox) => { roles!(@method mailbox, Mailbox, mut); };
     (@offer DmaController) => {

@@ -1,6 +1,7 @@
 //! Models of peripherals, one a file. A board file names them by their [`Kind`].
 
 mod cmsdk;
+mod erased_flash;
 mod nrf51;
 mod program;
 mod sse;
@@ -21,7 +22,7 @@ pub(crate) fn kinds() -> impl Iterator<Item = &'static Kind> + Clone {
         sse::KINDS,
         stellaris::KINDS,
         stm32::KINDS,
-        &[program::KIND, unmodelled::KIND],
+        &[erased_flash::KIND, program::KIND, unmodelled::KIND],
     ]
     .into_iter()
     .flatten()

@@ -1,5 +1,5 @@
 //! Addresses that answer, but that nothing models. A word keeps what is written to it, within the
-//! reset value and access rules that an SVD file gives it.
+//! reset value and access rules that an SVD file or the catalogue gives it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use std::sync::Arc;
 use thumbback_formats::Address;
 
 use crate::model::{Io, Kind, Peripheral, Write, roles};
-use crate::svd::Behaviour;
+use crate::register_map::{Behaviour, RegisterMap};
 
 pub(super) const KIND: Kind = Kind {
     name: "unmodelled",
@@ -16,7 +16,7 @@ pub(super) const KIND: Kind = Kind {
     build: |placed, board| {
         Box::new(Unmodelled {
             start: placed.span.start,
-            described: board.described.clone(),
+            register_map: board.register_map.clone(),
             written: HashMap::new(),
         })
     },
@@ -27,13 +27,13 @@ const MAX_WORDS: usize = 1 << 18;
 
 struct Unmodelled {
     start: Address,
-    described: Arc<HashMap<Address, Behaviour>>,
+    register_map: Arc<RegisterMap>,
     written: HashMap<u32, u32>,
 }
 
 impl Unmodelled {
     fn word(&self, offset: u32) -> (u32, Behaviour) {
-        let behaviour = self.described.get(&(self.start + offset)).copied().unwrap_or_default();
+        let behaviour = self.register_map.behaviour(self.start + offset);
         (self.written.get(&offset).copied().unwrap_or(behaviour.reset), behaviour)
     }
 
@@ -67,6 +67,11 @@ impl Peripheral for Unmodelled {
             | (old | write.value) & one_sets
             | (old ^ write.value) & one_toggles;
         self.set(offset, write.over(old) & plain | special);
+    }
+
+    /// Below the RAM, chips have flash-like memory such as Nordic's UICR.
+    fn survives_reset(&self) -> bool {
+        self.start < 0x2000_0000
     }
 }
 

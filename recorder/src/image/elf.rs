@@ -95,7 +95,14 @@ fn core(file: &File) -> Result<Option<CoreModel>, String> {
         (Some(10), _) => Some(CoreModel::M3),
         (Some(13), Some(7..)) => Some(CoreModel::M7),
         (Some(13), _) => Some(CoreModel::M4F),
-        (Some(16 | 17), _) => Some(CoreModel::M33),
+        (Some(16), _) => Some(CoreModel::M23),
+        (Some(17), _) => Some(CoreModel::M33),
+        (Some(21), _) => {
+            return Err(
+                "it is built for Armv8.1-M, which thumbback lacks; build it with -mcpu=cortex-m33"
+                    .into(),
+            );
+        }
         (Some(14..), _) => {
             return Err("it needs more than a Cortex-M33; build it for that core".into());
         }

@@ -3,6 +3,7 @@
 mod elf;
 mod records;
 mod uf2;
+pub(crate) mod vectors;
 
 use std::path::Path;
 
@@ -63,10 +64,17 @@ pub(crate) struct Image {
 }
 
 fn raw(bytes: &[u8], base: Option<Address>) -> Result<Contents, String> {
-    // Its vector table cannot tell whether it follows a bootloader.
-    let start = base.ok_or(
-        "not an ELF, HEX, S-record or UF2 file; if it is a raw image, give its address with --base",
-    )?;
+    const MAX_LISTED: usize = 4;
+    let start = match (base, &base.map_or_else(|| vectors::bases(bytes), |_| Vec::new())[..]) {
+        (Some(start), _) | (None, &[start]) => start,
+        (None, []) => return Err("not an ELF, HEX, S-record or UF2 file, and no vector table was found; if it is a raw image, give its address with --base".into()),
+        (None, several) => {
+            let mut several = several.to_vec();
+            several.sort_by_key(|base| std::cmp::Reverse(base.trailing_zeros()));
+            let listed: Vec<_> = several.iter().take(MAX_LISTED).map(|base| format!("{base:#x}")).collect();
+            return Err(format!("the vectors of this raw image fit several addresses, such as {}; give its address with --base", listed.join(", ")));
+        }
+    };
     Ok(Contents { pieces: vec![Piece { start, bytes: bytes.to_vec() }], ..Contents::default() })
 }
 

@@ -87,6 +87,10 @@ impl Machine {
                 self.next_poll = 0;
             }
             Some(time) => self.world.sleep_until(self.cpu.step(), time.min(self.time_limit)),
+            None if self.sleeps_in_untried_loop() && sleep != Wait::Reset => {
+                (self.sleep, self.trials.woken_at) =
+                    (None, Some(self.world.watch.last_site.last_step));
+            }
             None => {
                 self.world.devices.all.iter_mut().for_each(|device| device.was_read = false);
                 return self.idle_unless_input(&registers, observer);

@@ -3,7 +3,7 @@
 use std::io;
 
 use thumbback_chips::model::ResetCause;
-use thumbback_cpu::Watches;
+use thumbback_cpu::{Requester, Watches};
 use thumbback_formats::{
     Actor, Address, CoreNumber, EndReason, EventKind, FpRegisters, Output, Outside, Registers,
     Span, Stacking, Step,
@@ -94,7 +94,14 @@ impl Machine {
             let (register, step) =
                 (outside.device_ends(&self.setup.board.memory).next(), self.cpu.step());
             if register
-                .and_then(|(_, _, value)| self.world.access_device(step, span, Some(value), true))
+                .and_then(|(_, _, value)| {
+                    self.world.access_device(
+                        step,
+                        span,
+                        Some(value),
+                        Requester { pc: 0, privileged: true },
+                    )
+                })
                 .is_none()
             {
                 return Ok(false);

@@ -3,10 +3,12 @@
 mod chaos;
 mod exceptions;
 mod failures;
+mod guess;
 mod host;
 mod idle;
 mod intake;
 mod live;
+mod outcome;
 mod outside;
 mod pace;
 mod rtt;
@@ -14,7 +16,6 @@ mod run;
 mod segments;
 mod start;
 mod state;
-mod stuck;
 mod turns;
 
 pub use live::{Pause, Stops};

@@ -1,12 +1,15 @@
 //! Steps that are not the core's: those of DMA and flash controllers.
 
 use thumbback_chips::model::{DmaTransfer, Signal};
+use thumbback_cpu::Requester;
 use thumbback_formats::{Actor, Address, Outside, Span, Step};
 
 use crate::Machine;
 
 /// The steps from one DMA transfer to the next, so that a core is slowed but never starved.
 const DMA_GAP: Step = 4;
+
+const DMA: Requester = Requester { pc: 0, privileged: false };
 
 impl Machine {
     /// Takes the step of an access from outside.
@@ -20,12 +23,14 @@ impl Machine {
 
     /// Gives `true` if a flash controller had a step to take.
     pub(crate) fn change_flash(&mut self) -> bool {
-        let (span, value) = match self.world.flash_work.pop_front() {
-            Some(Signal::Program(span, value)) => (span, Some(value)),
-            Some(Signal::Erase(span)) => (span, None),
+        // Programming can only clear bits, so `erased` has those that are set first.
+        let (span, value, erased) = match self.world.flash_work.pop_front() {
+            Some(Signal::Program(span, value)) => (span, Some(value), 0),
+            Some(Signal::Overwrite(span, value)) => (span, Some(value), 0xFF),
+            Some(Signal::Erase(span)) => (span, None, 0xFF),
             _ => return false,
         };
-        let old = |offset| self.cpu.peek(span.start + offset).unwrap_or(0);
+        let old = |offset| self.cpu.peek(span.start + offset).unwrap_or(0) | erased;
         if self.cpu.is_memory(span) && !self.cpu.is_ram(Span::new(span.start, 1)) {
             let bytes = (0..span.len)
                 .map(|offset| {
@@ -68,13 +73,13 @@ impl Machine {
         let byte = |address: Address| self.cpu.peek(address).map(u32::from);
         let in_memory = (0..from.len)
             .try_fold(0, |value, offset| Some(value | byte(from.start + offset)? << (8 * offset)));
-        let value = in_memory.or_else(|| self.world.access_device(step, from, None, false))?;
+        let value = in_memory.or_else(|| self.world.access_device(step, from, None, DMA))?;
         self.world.console.just_read = None;
         let value = value & u32::MAX >> (32 - 8 * to.len);
         if self.cpu.is_ram(to) {
             Some(value)
         } else {
-            self.world.access_device(step, to, Some(value), false)
+            self.world.access_device(step, to, Some(value), DMA)
         }
     }
 }

@@ -4,11 +4,11 @@ use std::io;
 
 use thumbback_chips::Cycle;
 use thumbback_cpu::{Alignment, Bus, Stop};
-use thumbback_formats::{CrashKind, EndReason, Output, Stacking, Step};
+use thumbback_formats::{CrashKind, EndReason, EventKind, Output, Stacking, Step};
 
 use crate::machine::state::machine::{Ending, Progress};
 use crate::machine::state::turns::Wait;
-use crate::{Machine, Observer, Outcome, semihosting};
+use crate::{Machine, Observer, Outcome, Resets, semihosting};
 
 impl Machine {
     /// Runs the firmware to its end, and writes its recording to `output` if there is one.
@@ -29,32 +29,13 @@ impl Machine {
 
     pub(crate) fn conclude(&mut self, ending: Ending) -> io::Result<EndReason> {
         self.print_rtt();
+        self.world.finish_consoles(self.cpu.step());
         self.world.console.flush();
         // The segment that the emulator failed in is left out, and the file reads as cut off.
         match ending {
             Ending::Run(reason) => Ok(self.judge(reason)),
             Ending::Emulator(error) => Err(io::Error::other(error)),
         }
-    }
-
-    /// Ends the recording.
-    pub fn finish(&mut self, reason: EndReason) -> io::Result<Outcome> {
-        let size = self.finish_writing(&reason)?;
-        let is_explained = size.is_some() && !matches!(reason, EndReason::Exit(_));
-        let touched = self.world.unmodelled.touched.keys().copied();
-        Ok(Outcome {
-            unmodelled: touched.filter(|&word| !self.world.has_rule_for(word)).collect(),
-            stuck: is_explained.then(|| self.diagnose()).flatten(),
-            cores: self.whereabouts(),
-            disturbed: self.chaos.take_disturbed(),
-            failure: self.world.links.failure.take(),
-            steps: self.cpu.step(),
-            nanoseconds: self.world.clock.nanoseconds(self.world.now(self.cpu.step())),
-            size: size.unwrap_or(0),
-            reason,
-            refused_file: self.host.refused_file(),
-            console_error: self.world.console.output_error.take(),
-        })
     }
 
     /// Takes at least one step, or sleeps.
@@ -67,6 +48,9 @@ impl Machine {
         let limit = self.check_limits(step)?.min(self.next_key_frame(step)).min(self.live.until);
         if self.world.links.reset.is_some() {
             self.reset();
+            if self.resets.in_a_row == Resets::LOOP {
+                observer.keeps_resetting(self.resets);
+            }
             return Ok(());
         }
         if let Some(cause) = self.late_fault.take() {
@@ -89,6 +73,9 @@ impl Machine {
             return self.doze(sleep, observer);
         }
         self.stacking = Stacking::Push;
+        if !self.options.skips.is_empty() && self.skip_function() {
+            return Ok(());
+        }
         let Some(next_chaos) = self.disturb_at_step(step) else { return Ok(()) };
         let limit = limit
             .min(next_chaos)
@@ -101,6 +88,7 @@ impl Machine {
             Stop::Breakpoint => {
                 self.reach_failure()?;
                 self.live.note_breakpoint(self.cpu.registers().pc);
+                self.run_trial();
                 self.disturb_at_site();
             }
             Stop::Fault(cause) => self.raise(cause)?,
@@ -115,6 +103,25 @@ impl Machine {
         Ok(())
     }
 
+    /// Takes the step that returns from a skipped function, if the core stands at one.
+    fn skip_function(&mut self) -> bool {
+        let pc = self.cpu.registers().pc;
+        let Some(&(_, result)) = self.options.skips.iter().find(|(address, _)| *address == pc)
+        else {
+            return false;
+        };
+        if self.cpu.meets_breakpoint() {
+            self.live.note_breakpoint(pc);
+            return true;
+        }
+        self.world.journal.event(self.cpu.step(), EventKind::Skip(result));
+        if let Some(exc_return) = self.cpu.skip_function(result) {
+            self.return_from_exception(exc_return);
+        }
+        self.idle.note_steps(self.cpu.running(), 1);
+        true
+    }
+
     /// Deals with what an access has asked of the machine, short of a step.
     fn notice_changes(&mut self, observer: &mut dyn Observer) -> Progress {
         if self.world.links.failure.is_some() {
@@ -126,9 +133,7 @@ impl Machine {
                 if self.options.check_alignment { Alignment::Always } else { Alignment::AtFirst };
             self.cpu.set_checks(system.scb.traps(alignment), system.mpu.protection());
         }
-        if std::mem::take(&mut self.world.unmodelled.is_suspicious) {
-            self.diagnose().into_iter().for_each(|stuck| observer.seems_stuck(stuck));
-        }
+        self.prepare_trial(observer);
         Ok(())
     }
 

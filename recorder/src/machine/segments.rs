@@ -3,9 +3,7 @@
 use std::io;
 use std::time::{Duration, Instant};
 
-use thumbback_formats::{
-    BackgroundWriter, End, EndReason, Header, MAX_SEGMENT_STEPS, Output, Step,
-};
+use thumbback_formats::{BackgroundWriter, End, Header, MAX_SEGMENT_STEPS, Output, Step};
 
 use crate::journal::READ_BYTES;
 use crate::machine::state::segments::MAX_BYTES;
@@ -43,10 +41,9 @@ impl Machine {
     }
 
     /// Gives the size of the recording, if there is one.
-    pub(crate) fn finish_writing(&mut self, reason: &EndReason) -> io::Result<Option<u64>> {
-        self.cut_segment();
+    pub(crate) fn finish_writing(&mut self, end: End) -> io::Result<Option<u64>> {
         let writer = self.segments.writer.take();
-        writer.map(|writer| writer.finish(End::from(reason.clone()))).transpose()
+        writer.map(|writer| writer.finish(end)).transpose()
     }
 
     /// Takes a key frame if one is due, and gives the step at which the next may be.
@@ -83,6 +80,14 @@ impl Machine {
     pub(crate) fn cut_segment(&mut self) {
         let peeked = self.world.peek(self.cpu.step());
         let piece = self.world.journal.cut(&mut self.cpu, peeked);
+        self.world.touched = self
+            .world
+            .touched
+            .spans()
+            .iter()
+            .chain(piece.summary.devices.spans())
+            .copied()
+            .collect();
         tracing::debug!(step = self.cpu.step(), "key frame");
         self.segments.started = None;
         if let Some(writer) = &self.segments.writer {

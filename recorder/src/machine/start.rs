@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use thumbback_chips::model::ResetCause;
 use thumbback_chips::{Cycle, InputError};
 use thumbback_cpu::{Cpu, Watches};
 use thumbback_formats::{Clock, EventKind, Stacking, Step};
@@ -13,10 +14,11 @@ use crate::machine::state::intake::Intake;
 use crate::machine::state::live::Live;
 use crate::machine::state::rtt::Rtt;
 use crate::machine::state::segments::Segments;
+use crate::machine::state::trials::Trials;
 use crate::machine::state::turns::Turns;
 use crate::semihosting::Host;
 use crate::world::World;
-use crate::{Console, Machine, Options, Setup};
+use crate::{Console, Machine, Options, Resets, Setup};
 
 /// The most steps between looks at the host: for Ctrl-C, input and progress.
 const POLL_STEPS: Step = 1 << 16;
@@ -63,13 +65,15 @@ impl Machine {
         cpu.find(thumbback_cpu::BreakOn::Nothing);
         let mut machine = Self {
             cpu,
-            world: World::new(&setup, clock, console)?,
+            world: World::new(&setup, clock, console, options.guesses)?,
             host: Host::new(&setup, options.files.as_deref())?,
             segments: Segments::new(),
             turns: Turns::new(board.cores, &options),
             chaos: ChaosState::new(&options.chaos),
             live: Live::default(),
             poll_steps: if board.first_program().is_some() { SLOW_POLL_STEPS } else { POLL_STEPS },
+            trials: Trials::default(),
+            resets: Resets::default(),
             sleep: None,
             event: false,
             stacking: Stacking::Push,
@@ -112,6 +116,15 @@ impl Machine {
 
     pub(crate) fn reset(&mut self) {
         tracing::info!(step = self.cpu.step(), "reset");
+        let (cause, pc) =
+            (self.world.links.reset.unwrap_or(ResetCause::PowerOn), self.cpu.last_instruction());
+        let is_repeat = self.resets.count > 0 && self.resets.cause == Some(cause);
+        self.resets = Resets {
+            count: self.resets.count + 1,
+            in_a_row: if is_repeat { self.resets.in_a_row + 1 } else { 1 },
+            cause: Some(cause),
+            pc: pc.unwrap_or(self.cpu.registers().pc),
+        };
         self.hold_other_cores();
         let [stack, handler] = self.vectors_at(self.setup.vectors);
         self.world.journal.event(self.cpu.step(), EventKind::Reset { stack, handler });

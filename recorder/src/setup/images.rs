@@ -1,15 +1,19 @@
 //! A firmware's files, and what they tell about the chip.
 
+use thumbback_chips::catalogue::Needs;
 use thumbback_chips::{Board, InputError};
-use thumbback_formats::{Address, AddressSet, CoreModel, PAGE_SIZE, Span};
+use thumbback_formats::{Address, AddressSet, CoreModel, Span};
 
+use super::survey::Survey;
 use crate::Sources;
-use crate::image::{Image, Piece};
+use crate::image::{Image, Piece, vectors};
 
 /// The files of a firmware.
 pub(crate) struct Images {
     pub(crate) loaded: Vec<Image>,
     pub(crate) symbols: Vec<Image>,
+    /// The first vector table.
+    pub(super) vectors: Address,
 }
 
 impl Images {
@@ -45,7 +49,9 @@ impl Images {
                 "there is no raw image for it, as the others say where they load; leave it out",
             ));
         }
-        Ok(Self { loaded, symbols })
+        let mut images = Self { loaded, symbols, vectors: 0 };
+        images.vectors = images.find_vectors();
+        Ok(images)
     }
 
     /// The RAM that they are known to use. Tables in flash can be marked writable too.
@@ -53,7 +59,7 @@ impl Images {
         let all =
             self.loaded.iter().chain(&self.symbols).flat_map(|image| &image.contents.variables);
         let is_in_flash = |span: Span| {
-            span.start >> 24 == self.vectors() >> 24
+            span.start >> 24 == self.vectors >> 24
                 && self.pieces().any(|piece| piece.span().overlaps(span))
         };
         all.copied().filter(move |&span| span.len > 0 && !is_in_flash(span))
@@ -64,57 +70,55 @@ impl Images {
     }
 
     pub(crate) fn core(&self) -> Option<CoreModel> {
-        self.loaded
-            .iter()
-            .chain(&self.symbols)
-            .filter_map(|image| image.contents.core)
-            .max_by_key(|&core| core as u8)
+        CoreModel::covering(
+            self.loaded.iter().chain(&self.symbols).filter_map(|image| image.contents.core),
+        )
     }
 
-    /// The first vector table, going by the files alone.
-    pub(crate) fn vectors(&self) -> Address {
-        let tables = self.loaded.iter().filter_map(|image| {
-            image.contents.vectors.or(image.contents.pieces.iter().map(|piece| piece.start).min())
-        });
-        tables.min().unwrap_or(0)
+    /// The loaded bytes from `address` to the end of their piece.
+    fn bytes_at(&self, address: Address) -> &[u8] {
+        let piece = self.pieces().find(|piece| piece.span().contains(address));
+        piece.map_or(&[], |piece| &piece.bytes[(address - piece.start) as usize..])
     }
 
-    fn stack(&self) -> Address {
-        let at = self.vectors();
-        let bytes = self.pieces().find_map(|piece| {
-            piece.bytes.get(at.checked_sub(piece.start)? as usize..)?.first_chunk()
-        });
-        bytes.map_or(0, |&bytes| u32::from_le_bytes(bytes))
-    }
-
-    /// The memory that they need, each region with whether it is flash.
-    pub(crate) fn memory(&self) -> Vec<(Span, bool)> {
-        let round = |span: Span, size: u32| {
-            let start = span.start / size * size;
-            Span::new(
-                start,
-                (span
-                    .end()
-                    .next_multiple_of(size.into())
-                    .min(0xE000_0000)
-                    .saturating_sub(start.into())) as u32,
-            )
+    /// The first vector table, going by the files alone. It may lie behind a boot header, or after
+    /// a piece that holds only data.
+    fn find_vectors(&self) -> Address {
+        let is_loaded = |address| !self.bytes_at(address).is_empty();
+        let table = |image: &Image| {
+            let mut pieces: Vec<_> = image.contents.pieces.iter().collect();
+            pieces.sort_by_key(|piece| piece.start);
+            let found = || {
+                pieces
+                    .iter()
+                    .find_map(|piece| Some(piece.start + vectors::find(&piece.bytes, is_loaded)?))
+            };
+            // A table that is copied to RAM is named by where it runs, and not by where it is loaded.
+            let named = image.contents.vectors.filter(|&address| is_loaded(address));
+            named.or_else(found).or(pieces.first().map(|piece| piece.start))
         };
-        // RAM starts at a multiple of 64 KiB, and as a rule at one of 1 MiB with the stack on top.
-        let top = self.stack().wrapping_sub(4);
-        let stack = Span::new(top & !0xF_FFFF, (top & 0xF_FFFF) + 4);
-        let ram: AddressSet =
-            self.variables().chain([stack]).map(|span| round(span, 64 << 10)).collect();
-        let pages = self.pieces().flat_map(|piece| round(piece.span(), 64 << 10).blocks(PAGE_SIZE));
-        let flash: AddressSet = pages
-            .map(|page| Span::new(page, PAGE_SIZE))
-            .filter(|&page| !ram.overlaps(page))
-            .collect();
-        ram.spans()
-            .iter()
-            .map(|&span| (span, false))
-            .chain(flash.spans().iter().map(|&span| (span, true)))
-            .collect()
+        self.loaded.iter().filter_map(table).min().unwrap_or(0)
+    }
+
+    /// What the files tell about the chip. `reads_code` adds a survey of the code.
+    pub(super) fn needs(&self, reads_code: bool) -> Needs {
+        let bytes_at = |address| self.bytes_at(address);
+        let survey =
+            if reads_code { Survey::new(self.vectors, &bytes_at) } else { Survey::default() };
+        Needs {
+            core: self.core(),
+            core_of_code: survey.core,
+            loaded: self.pieces().map(Piece::span).collect(),
+            variables: self.variables().collect(),
+            vectors: self.vectors,
+            stack: self.stack(),
+            touched: survey.touched,
+            pointers: survey.pointers,
+        }
+    }
+
+    pub(super) fn stack(&self) -> Address {
+        self.bytes_at(self.vectors).first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes))
     }
 
     /// Whether they seem made for `board`: the stack starts at the top of its RAM, and they hold

@@ -1,8 +1,8 @@
 //! Reading and checking all that a run needs.
 
-use thumbback_chips::{Devices, InputError, Layers, Svd, read_stimulus_file, text};
-use thumbback_formats::CoreModel;
+use thumbback_chips::{Devices, InputError, read_stimulus_file, text};
 
+use super::choice::choose_board;
 use crate::setup::images::Images;
 use crate::{Setup, Sources, system};
 
@@ -10,30 +10,7 @@ impl Setup {
     /// Reads and checks everything, so that nothing fails once a run has started.
     pub fn load(sources: &Sources) -> Result<Self, InputError> {
         let images = Images::read(sources)?;
-        let layers = match (&sources.board, &sources.svd) {
-            (Some(name), _) => Some(Layers::read(name)?),
-            (None, svd) => svd.as_ref().map(|path| Layers::named(&path.display().to_string())),
-        };
-        let mut setup = match layers {
-            Some(mut layers) => {
-                let chip = sources
-                    .svd
-                    .as_ref()
-                    .or(layers.svd.as_ref())
-                    .map(|path| Svd::read(path))
-                    .transpose()?;
-                if let Some(chip) = &chip {
-                    let cores = [chip.core, images.core()].into_iter().flatten();
-                    layers.assume(
-                        cores.max_by_key(|&core| core as u8).unwrap_or(CoreModel::M4F),
-                        chip.priority_bits,
-                        &images.memory(),
-                    );
-                }
-                Self::fit(&images, layers.build(chip)?)?
-            }
-            None => Self::infer(&images)?,
-        };
+        let mut setup = choose_board(&images, sources)?;
         if let Some((name, program)) =
             setup.board.first_program().filter(|_| !sources.allow_programs)
         {
@@ -67,8 +44,18 @@ impl Setup {
     fn choose_console(&mut self, name: &str) -> Result<(), InputError> {
         self.rtt_takes_input = name.eq_ignore_ascii_case("rtt");
         let uarts = Devices::new(&self.board).serial_ports();
+        let map = &self.board.register_map;
+        let transmit = |register: &thumbback_chips::Register| map.hints(register.word()).transmit;
+        let is_named =
+            |register: &&thumbback_chips::Register| register.names().0.eq_ignore_ascii_case(name);
+        let unmodelled = map.registers().iter().filter(is_named).find_map(transmit);
+        self.has_named_console = true;
+        self.board.console_registers = unmodelled.into_iter().collect();
         let uarts = uarts.iter().map(String::as_str);
-        if !self.rtt_takes_input && !uarts.clone().any(|own| own.eq_ignore_ascii_case(name)) {
+        if !self.rtt_takes_input
+            && unmodelled.is_none()
+            && !uarts.clone().any(|own| own.eq_ignore_ascii_case(name))
+        {
             let choices = text::choices(name, uarts.chain(["rtt"]));
             return Err(InputError::invalid(
                 "--console",

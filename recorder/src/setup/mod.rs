@@ -1,10 +1,13 @@
 //! Putting a firmware on a board.
 
+mod choice;
 mod images;
 mod inference;
 mod load;
 mod placement;
+mod saving;
 mod sources;
+mod survey;
 
 pub use placement::Setup;
 pub use sources::Sources;

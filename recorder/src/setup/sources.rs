@@ -15,6 +15,8 @@ pub struct Sources {
     pub symbols: Vec<PathBuf>,
     /// A board's name or file. Without one, the built-in board that fits best is taken.
     pub board: Option<String>,
+    /// A chip of the catalogue.
+    pub chip: Option<String>,
     /// A description of the chip's registers.
     pub svd: Option<PathBuf>,
     /// A table of inputs.

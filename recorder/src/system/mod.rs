@@ -15,7 +15,7 @@ pub(crate) use scb::{Scb, ccr, scr};
 use systick::SysTick;
 use thumbback_chips::model::{Io, Write};
 use thumbback_chips::{Board, Cycle};
-use thumbback_formats::{Address, CoreModel, SYSTEM_REGION, Span, VENDOR_PRIVATE_BUS, exception};
+use thumbback_formats::{Address, CoreModel, SYSTEM_REGION, Span, exception};
 use trace::Trace;
 
 /// The system control space.
@@ -29,12 +29,6 @@ const ITM: Span = Span::new(SYSTEM_REGION.start, 0x1000);
 const CACHE_CONTROL: Span = Span::new(SCS + 0xF90, 0x30);
 /// The TPIU and the ETM.
 const TRACE_PORT: Span = Span::new(0xE004_0000, 0x2000);
-
-/// Whether the word at `address` belongs to the core. The vendor has the rest of the private bus.
-#[inline]
-pub(crate) fn owns(address: Address) -> bool {
-    SYSTEM_REGION.contains(address) && !VENDOR_PRIVATE_BUS.contains(address)
-}
 
 /// The names of the registers, as CMSIS has them.
 pub(crate) fn register_names(core: CoreModel) -> impl Iterator<Item = (String, Span)> {
@@ -172,7 +166,7 @@ impl System {
         self.peek(address)
     }
 
-    fn peek(&self, address: Address) -> u32 {
+    pub(crate) fn peek(&self, address: Address) -> u32 {
         match unit(address) {
             Unit::SysTick => self.systick.peek(address - SCS),
             Unit::Nvic => self.nvic.peek(address - SCS),

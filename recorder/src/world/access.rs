@@ -2,7 +2,9 @@
 
 use thumbback_chips::model::{Signal, Write};
 use thumbback_cpu::{Bus, Requester};
-use thumbback_formats::{Address, FaultCause, Peeked, SYSTEM_REGION, Span, Step};
+use thumbback_formats::{
+    Address, FaultCause, Guess, GuessBasis, Peeked, SYSTEM_REGION, Span, Step, is_core_register,
+};
 
 use super::state::io;
 use crate::system;
@@ -35,46 +37,62 @@ impl World {
         }
     }
 
-    /// An aligned access to a device, by the core or by DMA.
+    /// An aligned access to a device, by the core, by DMA or by a debugger.
     #[inline]
     pub(crate) fn access_device(
         &mut self,
         step: Step,
         span: Span,
         stored: Option<u32>,
-        privileged: bool,
+        by: Requester,
     ) -> Option<u32> {
         let (word, shift) = (span.start & !3, span.start % 4 * 8);
         let lanes = u32::MAX >> (32 - 8 * span.len) << shift;
         let write = stored.map(|value| Write { value: value << shift, lanes });
         let mut io = io!(self, step);
-        if SYSTEM_REGION.contains(word) {
-            return Some((self.system.access(word, write, privileged, &mut io)? & lanes) >> shift);
+        if is_core_register(word) {
+            return Some(
+                (self.system.access(word, write, by.privileged, &mut io)? & lanes) >> shift,
+            );
+        }
+        if SYSTEM_REGION.contains(word) && !by.privileged {
+            return None;
         }
         let mut value = self.devices.access(word, write, &mut io)?;
-        if write.is_some() {
+        let is_unmodelled = self.devices.all[self.devices.last_accessed()].is_unmodelled;
+        if let Some(write) = write {
             self.note_dma(self.devices.last_accessed());
-        } else if !self.rules.is_empty() {
-            value = self.apply_rules(word, value);
+            self.watch.writes += 1;
+            if is_unmodelled {
+                self.note_unmodelled_write(step, by.pc, span, write);
+            }
+        } else if is_unmodelled {
+            value = self.apply_guesses(step, by.pc, word, lanes, value);
         }
-        if self.devices.all[self.devices.last_accessed()].is_background {
-            self.needs_machine |= self.unmodelled.note(step, word, write, value);
+        if !self.rules.is_empty() {
+            value = self.apply_rules(step, word, value, write.is_some());
+        }
+        if is_unmodelled && write.is_none() {
+            self.note_unmodelled_read(step, by.pc, word, value);
         }
         Some((value & lanes) >> shift)
     }
 
-    fn apply_rules(&mut self, word: Address, mut value: u32) -> u32 {
+    fn apply_rules(&mut self, step: Step, word: Address, mut value: u32, is_write: bool) -> u32 {
+        let (clock, now) = (self.clock, self.now(step));
         for rule in self.rules.iter_mut().filter(|rule| rule.address == word) {
-            value = rule.apply(value, |address| {
-                self.devices.at(address).map_or(0, |(device, offset)| device.model.peek(offset))
-            });
-            self.system.counter_was_read |= rule.is_changing();
+            if is_write {
+                rule.note_write(clock.nanoseconds(now));
+            } else {
+                value = rule.apply(
+                    value,
+                    || clock.nanoseconds(now),
+                    |address| self.devices.peek_word(address).unwrap_or(0),
+                );
+                self.system.counter_was_read |= rule.is_changing();
+            }
         }
         value
-    }
-
-    pub(crate) fn has_rule_for(&self, word: Address) -> bool {
-        self.rules.iter().any(|rule| rule.address == word)
     }
 
     /// The device registers that can be read without side effects.
@@ -83,7 +101,7 @@ impl World {
         let mut cores: Vec<Vec<_>> = (0..self.waiting.len().max(1))
             .map(|core| self.system_of(core).peek_all().collect())
             .collect();
-        cores[0].extend(self.devices.peek().filter(|&(word, _)| !self.has_rule_for(word)));
+        cores[0].extend(self.devices.peek().filter(|&(word, _)| self.ruled_bits(word) == 0));
         cores.iter_mut().for_each(|words| words.sort_unstable());
         Peeked { step, cores }
     }
@@ -97,7 +115,7 @@ impl Bus for World {
         stored: Option<u32>,
         by: Requester,
     ) -> Option<u32> {
-        let value = self.access_device(step, span, stored, by.privileged)?;
+        let value = self.access_device(step, span, stored, by)?;
         self.journal.access(step, span, stored.is_some(), value);
         self.after_devices(step);
         Some(value)
@@ -112,7 +130,26 @@ impl Bus for World {
     }
 
     fn store_to_flash(&mut self, step: Step, span: Span, value: u32) {
-        self.links.signals.push(Signal::FlashStore(span, value));
+        let is_in_image = || self.setup.is_loaded(span.start);
+        if !self.devices.store_to_flash(span, value, &mut io!(self, step))
+            && self.setup.board.has_writable_flash
+            && !is_in_image()
+        {
+            self.links.signals.push(Signal::Overwrite(span, value));
+            if !std::mem::replace(&mut self.has_overwritten_flash, true) {
+                let text = "stores to the flash outside the image take effect, as nothing models its controller".into();
+                self.announce(
+                    step,
+                    Guess {
+                        address: span.start & !3,
+                        bits: 0,
+                        pc: 0,
+                        basis: GuessBasis::Use,
+                        text,
+                    },
+                );
+            }
+        }
         self.after_devices(step);
     }
 

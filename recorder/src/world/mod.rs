@@ -6,6 +6,6 @@ mod inputs;
 mod state;
 mod stimuli;
 mod time;
-pub(crate) mod unmodelled;
+mod unmodelled;
 
 pub(crate) use state::World;

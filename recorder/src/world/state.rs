@@ -1,15 +1,17 @@
 //! The state of the world.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use thumbback_chips::model::{Clocks, DmaTransfer, Links, ResetCause, Signal};
 use thumbback_chips::{Cycle, Devices, InputError, Line, Rule};
-use thumbback_formats::{Clock, Step};
+use thumbback_formats::{Address, AddressSet, Clock, Guess, Step};
 
+use crate::guessing::console::ConsoleFinder;
+use crate::guessing::watch::Watch;
 use crate::journal::Journal;
 use crate::system::System;
 use crate::world::stimuli::Stimuli;
-use crate::world::unmodelled::Unmodelled;
 use crate::{Console, Setup};
 
 pub(crate) struct World {
@@ -25,7 +27,18 @@ pub(crate) struct World {
     pub(crate) links: Links,
     pub(crate) console: Console,
     pub(crate) journal: Journal,
-    pub(crate) unmodelled: Unmodelled,
+    pub(crate) setup: Arc<Setup>,
+    pub(crate) watch: Watch,
+    /// Each guess so far, with its step.
+    pub(crate) guesses: Vec<(Step, Guess)>,
+    /// The bytes of unmodelled registers whose writes go to the console.
+    pub(crate) consoles: Vec<Address>,
+    pub(super) finds_consoles: bool,
+    pub(super) console_finder: ConsoleFinder,
+    /// Whether a store has changed a flash that has no modelled controller.
+    pub(super) has_overwritten_flash: bool,
+    /// The device words that the firmware has touched, as of the last key frame.
+    pub(crate) touched: AddressSet,
     pub(crate) rules: Vec<Rule>,
     pub(crate) stimuli: Stimuli,
     /// What a flash controller has asked for.
@@ -53,7 +66,12 @@ macro_rules! io {
 pub(crate) use io;
 
 impl World {
-    pub(crate) fn new(setup: &Setup, clock: Clock, console: Console) -> Result<Self, InputError> {
+    pub(crate) fn new(
+        setup: &Arc<Setup>,
+        clock: Clock,
+        console: Console,
+        guesses: bool,
+    ) -> Result<Self, InputError> {
         let board = &setup.board;
         let links = || Links {
             board_hertz: board.clock,
@@ -81,7 +99,14 @@ impl World {
             links: links(),
             console,
             journal: Journal::new(board.cores),
-            unmodelled: Unmodelled::default(),
+            setup: setup.clone(),
+            watch: Watch::new(board.register_map.clone(), guesses),
+            guesses: Vec::new(),
+            consoles: board.console_registers.clone(),
+            finds_consoles: guesses && !setup.has_named_console,
+            console_finder: ConsoleFinder::default(),
+            has_overwritten_flash: false,
+            touched: AddressSet::default(),
             rules: board.rules.clone(),
             flash_work: VecDeque::new(),
             active_dma: Vec::new(),
@@ -94,6 +119,15 @@ impl World {
     #[inline]
     pub(crate) fn now(&self, step: Step) -> Cycle {
         self.clock.cycles_in(step).saturating_add(self.slept)
+    }
+
+    pub(crate) fn nanoseconds(&self, step: Step) -> u64 {
+        self.clock.nanoseconds(self.now(step))
+    }
+
+    /// The bits of a word that the board's rules cover.
+    pub(crate) fn ruled_bits(&self, word: Address) -> u32 {
+        self.rules.iter().filter(|rule| rule.address == word).fold(0, |bits, rule| bits | rule.bits)
     }
 
     /// The first step at or after `time`, if the core stays awake.

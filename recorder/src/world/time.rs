@@ -129,7 +129,7 @@ impl World {
                         self.devices.advance(true, &mut io);
                     }
                 }
-                Some(work @ (Signal::Program(..) | Signal::Erase(_))) => {
+                Some(work @ (Signal::Program(..) | Signal::Overwrite(..) | Signal::Erase(_))) => {
                     self.flash_work.push_back(work);
                     self.needs_machine = true;
                 }

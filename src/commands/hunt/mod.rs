@@ -154,6 +154,7 @@ impl Hunt {
         let input = Arc::new(LazyLock::new(read_input as fn() -> _));
         let mut trial = Trial { setup, options, input, stop: running::stop_flag()? };
         let calm = trial.runner().run(Chaos::Off, None)?;
+        self.flags.save_board(&trial.setup, &calm)?;
         if !has_limit && matches!(calm.reason, EndReason::Exit(0) | EndReason::Idle) {
             trial.options.max_steps = Some((calm.steps * SLACK).max(DEFAULT_STEPS / SLACK));
         }

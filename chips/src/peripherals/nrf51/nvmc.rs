@@ -3,7 +3,7 @@
 use thumbback_formats::{RegionKind, Span};
 
 use super::common::SIZE;
-use crate::model::{Io, Kind, Listener, Peripheral, Signal, Write, roles};
+use crate::model::{FlashController, Io, Kind, Peripheral, Signal, Write, roles};
 use crate::registers;
 
 registers!(
@@ -20,18 +20,23 @@ pub(super) const KIND: Kind = Kind {
     size: SIZE,
     registers: REGISTERS,
     build: |_, board| {
-        Box::new(Nvmc { flash: board.memory.spans_of(RegionKind::Flash).collect(), config: 0 })
+        Box::new(Nvmc {
+            flash: board.memory.spans_of(RegionKind::Flash).collect(),
+            config: 0,
+            page: if board.clock > 16_000_000 { 4096 } else { 1024 },
+        })
     },
 };
 
 const WRITE: u32 = 1;
 const ERASE: u32 = 2;
-const PAGE_BYTES: u32 = 1024;
-const UICR: Span = Span::new(0x1000_1000, PAGE_BYTES);
+const UICR: u32 = 0x1000_1000;
 
 struct Nvmc {
     flash: Vec<Span>,
     config: u32,
+    /// The bytes in a page: 1 KiB on the nRF51, and 4 KiB on the faster nRF52.
+    page: u32,
 }
 
 impl Peripheral for Nvmc {
@@ -47,25 +52,24 @@ impl Peripheral for Nvmc {
         match offset {
             CONFIG => self.config = write.value & 3,
             _ if self.config != ERASE => {}
-            ERASEPAGE | ERASEPCR0 => io.signal(Signal::Erase(Span::new(
-                write.value / PAGE_BYTES * PAGE_BYTES,
-                PAGE_BYTES,
-            ))),
+            ERASEPAGE | ERASEPCR0 => {
+                io.signal(Signal::Erase(Span::new(write.value / self.page * self.page, self.page)))
+            }
             ERASEALL if write.value == 1 => {
                 self.flash.iter().for_each(|&span| io.signal(Signal::Erase(span)))
             }
-            ERASEUICR if write.value == 1 => io.signal(Signal::Erase(UICR)),
+            ERASEUICR if write.value == 1 => io.signal(Signal::Erase(Span::new(UICR, self.page))),
             _ => {}
         }
     }
 }
 
-impl Listener for Nvmc {
-    fn on_signal(&mut self, signal: &Signal, io: &mut Io) {
-        if let (&Signal::FlashStore(span, value), WRITE) = (signal, self.config) {
+impl FlashController for Nvmc {
+    fn on_store(&mut self, span: Span, value: u32, io: &mut Io) {
+        if self.config == WRITE {
             io.signal(Signal::Program(span, value));
         }
     }
 }
 
-roles!(Nvmc: Listener);
+roles!(Nvmc: FlashController);

@@ -4,7 +4,7 @@ use thumbback_formats::{RegionKind, Span};
 
 use super::common::{Family, SIZE};
 use crate::model::{
-    ChipInfo, Io, Kind, Listener, Peripheral, Signal, Words, Write, field, flag, roles,
+    ChipInfo, FlashController, Io, Kind, Peripheral, Signal, Words, Write, field, flag, roles,
 };
 use crate::registers;
 
@@ -147,18 +147,14 @@ impl Peripheral for Controller {
     }
 }
 
-impl Listener for Controller {
-    fn on_signal(&mut self, signal: &Signal, io: &mut Io) {
-        match *signal {
-            Signal::FlashStore(span, value)
-                if self.words[CR] & (PROGRAM | self.bits.lock) == PROGRAM =>
-            {
-                self.finish(Signal::Program(span, value), io)
-            }
-            Signal::FlashStore(..) => self.words[SR] |= self.bits.sequence_error,
-            _ => {}
+impl FlashController for Controller {
+    fn on_store(&mut self, span: Span, value: u32, io: &mut Io) {
+        if self.words[CR] & (PROGRAM | self.bits.lock) == PROGRAM {
+            self.finish(Signal::Program(span, value), io);
+        } else {
+            self.words[SR] |= self.bits.sequence_error;
         }
     }
 }
 
-roles!(Controller: Listener);
+roles!(Controller: FlashController);

@@ -13,10 +13,11 @@ use crate::machine::state::intake::Intake;
 use crate::machine::state::live::Live;
 use crate::machine::state::rtt::Rtt;
 use crate::machine::state::segments::Segments;
+use crate::machine::state::trials::Trials;
 use crate::machine::state::turns::{Turns, Wait};
 use crate::semihosting::Host;
 use crate::world::World;
-use crate::{Options, Setup};
+use crate::{Options, Resets, Setup};
 
 /// How long the recorder waits for the host before it looks for Ctrl-C again.
 pub(crate) const WAIT: Duration = Duration::from_millis(50);
@@ -55,6 +56,8 @@ pub struct Machine {
     pub(crate) host: Host,
     pub(crate) segments: Segments,
     pub(crate) turns: Turns,
+    pub(crate) trials: Trials,
+    pub(crate) resets: Resets,
     pub(crate) chaos: ChaosState,
     pub(crate) live: Live,
     pub(crate) sleep: Option<Wait>,
@@ -81,7 +84,12 @@ pub struct Machine {
 impl Machine {
     pub(crate) fn place_breakpoints(&mut self) {
         let failures = self.options.failures.iter().map(|failure| failure.address);
-        let all = failures.chain(self.chaos.sites()).chain(self.live.breakpoints.iter().copied());
+        let skips = self.options.skips.iter().map(|&(address, _)| address);
+        let all = failures
+            .chain(skips)
+            .chain(self.trials.site.map(|site| site.pc))
+            .chain(self.chaos.sites())
+            .chain(self.live.breakpoints.iter().copied());
         self.cpu.set_breakpoints(all, thumbback_cpu::OnBreakpoint::Stop);
     }
 

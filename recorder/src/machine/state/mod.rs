@@ -7,4 +7,5 @@ pub(crate) mod live;
 pub(crate) mod machine;
 pub(crate) mod rtt;
 pub(crate) mod segments;
+pub(crate) mod trials;
 pub(crate) mod turns;
