@@ -106,6 +106,8 @@ pub(crate) struct RuleEntry {
     pub(crate) count: Option<i64>,
     /// The firmware time in which `count` is added, instead of one read.
     pub(crate) per: Option<String>,
+    /// The bits of `of` that hold such a counter at zero.
+    pub(crate) held_by: Option<u32>,
     pub(crate) values: Option<PathBuf>,
 }
 

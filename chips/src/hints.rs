@@ -136,6 +136,43 @@ impl Names<'_> {
         })
     }
 
+    fn is_read_only(&self, register: &Register, field: &Field) -> bool {
+        self.map.behaviour(register.word()).read_only & register.bits_of(field) != 0
+    }
+
+    /// The registers of the same peripheral.
+    fn siblings(&self) -> impl Iterator<Item = &Register> {
+        let near = Span::new(self.register.span.start.saturating_sub(0x400), 0x800);
+        self.map.within(near).filter(|other| other.names().0 == self.register.names().0)
+    }
+
+    /// The word and the bit of the same peripheral that has one of `names`.
+    fn bit(&self, names: &[&str]) -> Option<(Address, u32)> {
+        let is_named = |field: &&Field| {
+            field.width == 1 && names.iter().any(|name| name.eq_ignore_ascii_case(&field.name))
+        };
+        self.siblings().find_map(|other| {
+            Some((other.word(), other.bits_of(other.fields.iter().find(is_named)?)))
+        })
+    }
+
+    /// A rule for the whole register: it counts, or it acknowledges a request.
+    fn whole(&self) -> Option<Source> {
+        let is_timer = has_any(&self.peripheral, &TIMERS)
+            && !has_any(&self.peripheral, &["CTRL", "CTL", "CTI"]);
+        if is_timer && UP_COUNTERS.contains(&self.name.as_str()) {
+            return Some(Source::Timer {
+                step: 1,
+                nanoseconds: 1000,
+                held_by: self.bit(&["CRST"]),
+            });
+        }
+        let request = format!("{}REQ", self.name.strip_suffix("ACK")?);
+        let request =
+            self.siblings().find(|other| other.names().1.eq_ignore_ascii_case(&request))?;
+        Some(Source::Follows { register: request.word(), bits: request.bits(), inverted: false })
+    }
+
     fn is_input(&self, field: &str) -> bool {
         let whole = format!("{}.{field}", self.name);
         let is_setting = has_any(&whole, &NOT_RECEIVED)
@@ -152,12 +189,11 @@ impl Names<'_> {
 
     /// The field of the same peripheral that has one of `names` and as many bits as `status`.
     fn control(&self, names: &[String], status: &Field) -> Option<Source> {
-        let near = Span::new(self.register.span.start.saturating_sub(0x400), 0x800);
-        let own = self.map.within(near).filter(|other| other.names().0 == self.register.names().0);
         // The register itself comes first, as several may have a field of that name.
-        std::iter::once(self.register).chain(own).find_map(|other| {
+        std::iter::once(self.register).chain(self.siblings()).find_map(|other| {
             let fits = |field: &&Field| {
                 field.width == status.width
+                    && !self.is_read_only(other, field)
                     && names.iter().any(|name| name.eq_ignore_ascii_case(&field.name))
             };
             let bits = other.bits_of(other.fields.iter().find(fits)?);
@@ -167,11 +203,8 @@ impl Names<'_> {
 
     fn source(&self, field: &Field) -> Option<Source> {
         let name = field.name.to_ascii_uppercase();
-        let is_flag = field.width == 1
-            && (is_status(&self.name)
-                || self.map.behaviour(self.register.word()).read_only
-                    & self.register.bits_of(field)
-                    != 0);
+        let is_flag =
+            field.width == 1 && (is_status(&self.name) || self.is_read_only(self.register, field));
         let is_serial = self.is_uart() || has_any(&self.peripheral, &MASTERS);
         if is_flag
             && is_serial
@@ -183,7 +216,7 @@ impl Names<'_> {
         if self.is_input(&name) {
             return None;
         }
-        let stem = ["RDY", "READY", "_STABLE"]
+        let stem = ["RDY", "READY", "VLD", "VALID", "_STABLE"]
             .iter()
             .find_map(|end| name.strip_suffix(end))
             .map(|stem| stem.trim_end_matches('_'));
@@ -197,6 +230,14 @@ impl Names<'_> {
         let controls: Vec<_> = enables.chain(mirrored).collect();
         if let Some(follows) =
             (!controls.is_empty()).then(|| self.control(&controls, field)).flatten()
+        {
+            return Some(follows);
+        }
+        // A status register may show a setting again, under the same name.
+        if field.width > 1
+            && is_status(&self.name)
+            && self.is_read_only(self.register, field)
+            && let Some(follows) = self.control(std::slice::from_ref(&name), field)
         {
             return Some(follows);
         }
@@ -241,21 +282,16 @@ impl RegisterMap {
             let sends = TRANSMIT_REGISTERS.contains(&names.name.as_str())
                 || names.name.starts_with("USART") && last == "DATA"
                 || last == "THR";
-            if names.is_uart() && sends {
+            // A FIFO register beside a data register holds settings.
+            let has_data =
+                || names.siblings().any(|other| matches!(other.names().1, "DATA" | "D" | "DR"));
+            if names.is_uart() && sends && !(names.name == "FIFO" && has_data()) {
                 hints.transmit = Some(register.span.start);
-                let latch = Field { name: "DLAB".into(), low: 0, width: 1 };
-                if let Some(Source::Follows { register, bits, .. }) =
-                    names.control(std::slice::from_ref(&latch.name), &latch)
-                {
-                    hints.divisor_latch = Some((register, bits));
-                }
+                hints.divisor_latch = names.bit(&["DLAB"]);
             }
-            if has_any(&names.peripheral, &TIMERS)
-                && !has_any(&names.peripheral, &["CTRL", "CTL", "CTI"])
-                && UP_COUNTERS.contains(&names.name.as_str())
-            {
-                hints.rules.push(Rule::new(word, register.bits(), Source::microseconds(1)));
-            }
+            hints
+                .rules
+                .extend(names.whole().map(|source| Rule::new(word, register.bits(), source)));
             if names.is_input("") {
                 hints.input |= register.bits();
             }

@@ -26,6 +26,8 @@ pub enum Source {
         step: i32,
         /// How often it adds that.
         nanoseconds: u64,
+        /// The word and the bit that hold it at zero.
+        held_by: Option<(Address, u32)>,
     },
     /// A word for each read. The last stays.
     Values(Arc<[u32]>),
@@ -34,7 +36,7 @@ pub enum Source {
 impl Source {
     /// A timer that adds `step` in each microsecond.
     pub fn microseconds(step: i32) -> Self {
-        Self::Timer { step, nanoseconds: 1000 }
+        Self::Timer { step, nanoseconds: 1000, held_by: None }
     }
 }
 
@@ -73,7 +75,11 @@ impl Rule {
                 place((control & bits).checked_shr(bits.trailing_zeros()).unwrap_or(0))
             }
             Source::Counter(step) => place((self.reads as u32).wrapping_mul(step)),
-            Source::Timer { step, nanoseconds } => {
+            Source::Timer { held_by: Some((register, bit)), .. } if peek(register) & bit != 0 => {
+                self.written_at = now();
+                0
+            }
+            Source::Timer { step, nanoseconds, .. } => {
                 let ticks = now().saturating_sub(self.written_at) / nanoseconds;
                 (word & self.bits).wrapping_add(place((ticks as u32).wrapping_mul(step as u32)))
             }

@@ -47,20 +47,41 @@ fn is_too_deep(text: &str) -> bool {
         .any(|depth| depth > MAX_DEPTH as i32)
 }
 
-/// Passes over what vendors often get wrong, and keeps each line's number.
+/// Corrects what vendors often get wrong. Each line keeps its number, for the parser's messages.
 fn repair_vendor_xml(text: &str) -> String {
-    let mut mended = text.to_owned();
+    let mut repaired = text.to_owned();
     for (wrong, right) in [
         (">read-writeonce<", ">read-writeOnce<"),
         (">writeonce<", ">writeOnce<"),
         ("<access>read<", "<access>read-only<"),
         ("<access>write<", "<access>write-only<"),
+        ("<resetValue>0x<", "<resetValue>0<"),
         // Nothing here needs these blocks, and the parser skips elements that it does not know.
         ("addressBlock>", "unusedBlock>"),
     ] {
-        mended = mended.replace(wrong, right);
+        repaired = repaired.replace(wrong, right);
     }
-    mended
+    let in_order = |rest: &str| {
+        let (range, after) = rest.split_once(']')?;
+        let (high, low) = range.split_once(':')?;
+        (high.parse::<u32>().ok()? < low.parse().ok()?).then(|| format!("{low}:{high}]{after}"))
+    };
+    // The name of an array needs a place for the index. `<dim>` comes before it.
+    let with_index = |rest: &str| {
+        let (before, after) = rest.split_once("</name>")?;
+        let is_own = !before.contains("<addressOffset>")
+            && !before.contains("<baseAddress>")
+            && !before.contains("<bit");
+        (is_own && !before.contains("%s")).then(|| format!("{before}[%s]</name>{after}"))
+    };
+    repair_after(&repair_after(&repaired, "<bitRange>[", in_order), "<dim>", with_index)
+}
+
+/// `text`, with the part after each `marker` replaced if `repair` gives another.
+fn repair_after(text: &str, marker: &str, repair: impl Fn(&str) -> Option<String>) -> String {
+    let mut parts = text.split(marker);
+    let first = parts.next().unwrap_or("").to_owned();
+    parts.fold(first, |all, part| all + marker + repair(part).as_deref().unwrap_or(part))
 }
 
 /// An item that leads into a circle, given each item's name and what it is derived from.

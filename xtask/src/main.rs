@@ -23,8 +23,11 @@ usage: cargo xtask TASK
   dist             build the archive of a release
   setup            only install what these need";
 
-/// Builds thumbback for release, and gives its path.
+/// Builds thumbback for release and gives its path, unless `THUMBBACK` names another binary.
 fn build() -> Result<PathBuf> {
+    if let Some(path) = std::env::var_os("THUMBBACK") {
+        return Ok(std::path::absolute(path)?);
+    }
     xtask::run(xtask::cargo().args(["build", "--locked", "--release"]))?;
     Ok(xtask::target().join("release/thumbback"))
 }

@@ -109,4 +109,13 @@ impl Board {
             self.memory = memory;
         }
     }
+
+    /// Whether `address` lies in a boot ROM whose contents are not known.
+    pub fn is_boot_rom(&self, address: Address) -> bool {
+        self.memory.home(address).is_none()
+            && self
+                .peripherals
+                .iter()
+                .any(|placed| placed.kind.name == "boot-rom" && placed.span.contains(address))
+    }
 }

@@ -73,15 +73,21 @@ impl Board {
             }
             (None, None, Some(step @ -0x8000_0000..=0xFFFF_FFFF), None) => match rule.per.as_deref().map(Amount::parse) {
                 None => Source::Counter(step as u32),
-                Some(Some(Amount::Nanoseconds(nanoseconds @ 1..))) => Source::Timer { step: step as i32, nanoseconds },
+                Some(Some(Amount::Nanoseconds(nanoseconds @ 1..))) => {
+                    let (register, shift) = find(rule.of.as_ref().unwrap_or(&rule.register))?;
+                    Source::Timer { step: step as i32, nanoseconds, held_by: rule.held_by.map(|bits| (register, bits << shift)) }
+                }
                 Some(_) => return Err(entry.error("`per` must be a firmware time, such as \"1us\"")),
             },
             (None, None, None, Some(path)) => Source::Values(read_values(path)?.iter().map(|value| value << shift).collect()),
             _ => return Err(entry.error("a rule needs just one of `value`, `follows`, `count` and `values`, of at most 32 bits")),
         };
-        if rule.per.is_some() && rule.count.is_none() || rule.inverted && rule.follows.is_none() {
+        if rule.per.is_some() && rule.count.is_none()
+            || rule.held_by.is_some() && rule.per.is_none()
+            || rule.inverted && rule.follows.is_none()
+        {
             return Err(
-                entry.error("`per` goes with `count`, and `inverted` with `follows`; leave it out")
+                entry.error("`per` goes with `count`, `held_by` with `per`, and `inverted` with `follows`; leave it out")
             );
         }
         Ok(Rule::new(address, rule.bits.unwrap_or(u32::MAX) << shift, source))
@@ -128,7 +134,7 @@ impl Board {
                     self.describe_bits(register, bits).0
                 )
             }
-            Source::Timer { step, nanoseconds } => {
+            Source::Timer { step, nanoseconds, .. } => {
                 let (way, kilohertz) = (
                     if step < 0 { "down" } else { "up" },
                     u64::from(step.unsigned_abs()) * 1_000_000 / nanoseconds,
@@ -163,9 +169,14 @@ impl Board {
                     if inverted { "inverted = true\n" } else { "" }
                 )
             }
-            Source::Timer { step, nanoseconds: 1000 } => format!("count = {step}\nper = \"1us\"\n"),
-            Source::Timer { step, nanoseconds } => {
-                format!("count = {step}\nper = \"{nanoseconds}ns\"\n")
+            Source::Timer { step, nanoseconds, held_by } => {
+                let per =
+                    if nanoseconds == 1000 { "1us".into() } else { format!("{nanoseconds}ns") };
+                let held = held_by.map(|(word, bits)| (bits, register(word, bits)));
+                let held = held.map(|(bits, (control, shift))| {
+                    format!("held_by = {:#x}\nof = {control}\n", bits >> shift)
+                });
+                format!("count = {step}\nper = \"{per}\"\n{}", held.unwrap_or_default())
             }
             Source::Counter(step) => format!("count = {step}\n"),
             Source::Values(_) => String::new(),

@@ -19,8 +19,6 @@ const PERIPHERALS: Span = Span::new(0x4000_0000, 0x2000_0000);
 const VENDOR_SYSTEM: Span = Span::new(0xF000_0000, 0x0F00_0000);
 /// Around each peripheral, so much answers: the catalogue does not list every register of a bus.
 const BUS_WINDOW: u32 = 64 << 10;
-/// Most chips start on an internal oscillator of about this rate.
-const GENERIC_CLOCK: u32 = 16_000_000;
 
 /// A board that the user's board file, if there is one, is laid over.
 pub struct BaseBoard {
@@ -41,6 +39,17 @@ fn size(bytes: u32) -> String {
         20.. => format!("\"{}M\"", bytes >> 20),
         10.. => format!("\"{}K\"", bytes >> 10),
         _ => bytes.to_string(),
+    }
+}
+
+/// The clock of a typical chip with this core. Delays that count its cycles then take about their time.
+fn typical_megahertz(core: CoreModel) -> u32 {
+    match core {
+        CoreModel::M0 | CoreModel::M0Plus | CoreModel::M23 => 48,
+        CoreModel::M3 => 96,
+        CoreModel::M4F => 120,
+        CoreModel::M33 => 150,
+        CoreModel::M7 => 600,
     }
 }
 
@@ -90,7 +99,7 @@ impl Plan<'_> {
     fn text(&self) -> Result<String, std::fmt::Error> {
         let (family, core) = (self.chip.and_then(|chip| chip.family()), self.core);
         let nvic = self.chip.iter().flat_map(Chip::units).find(|unit| unit.name == "NVIC");
-        let clock = family.map_or(GENERIC_CLOCK, |family| family.megahertz * 1_000_000);
+        let clock = 1_000_000 * family.map_or(typical_megahertz(core), |family| family.megahertz);
         // Where the chip is not known, the architecture's maximum serves any firmware.
         let interrupts = match core {
             CoreModel::M0 | CoreModel::M0Plus => 32,
@@ -188,8 +197,10 @@ impl Plan<'_> {
             *text += if model.is_console { ", console = true }\n" } else { " }\n" };
         }
         let erased = self.memory.erased.iter().map(|span| ("erased-flash", "EXTERNAL", span));
-        for (kind, name, span) in
-            erased.chain(self.answering.spans().iter().map(|span| ("unmodelled", "OTHER", span)))
+        let rom = self.memory.boot_rom.spans().iter().map(|span| ("boot-rom", "ROM", span));
+        for (kind, name, span) in erased
+            .chain(rom)
+            .chain(self.answering.spans().iter().map(|span| ("unmodelled", "OTHER", span)))
         {
             writeln!(
                 text,
@@ -264,7 +275,7 @@ pub fn generic_board(needs: &Needs, svd: Option<&Svd>, likeness: Option<&Likenes
     let likeness = likeness.filter(|likeness| likeness.is_telling());
     let likely = likeness.and_then(Likeness::likeliest);
     let units = likeness.map(Likeness::undisputed_units).unwrap_or_default();
-    let registers = register_map(&units);
+    let registers = register_map(&likeness.map(Likeness::named_units).unwrap_or_default());
     let named = svd.and_then(|svd| svd.core).or(likely.and_then(|chip| chip.core()));
     let core = match named.map(|core| if core == CoreModel::M0 { CoreModel::M0Plus } else { core })
     {

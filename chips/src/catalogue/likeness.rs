@@ -118,6 +118,17 @@ impl Likeness {
         self.words >= FEWEST_TELLING_WORDS && self.best_score() * 10 >= self.words * 8
     }
 
+    /// The peripherals whose names can be trusted. The chips of one family name their registers alike.
+    pub(super) fn named_units(&self) -> Vec<Unit> {
+        let family = |chip: &Chip| chip.layout().map(|layout| layout.family);
+        match self.likeliest() {
+            Some(chip) if self.best.iter().all(|other| family(other) == family(&chip)) => {
+                chip.units()
+            }
+            _ => self.undisputed_units(),
+        }
+    }
+
     /// The peripherals of the likeliest chip that no equally likely chip has in another version.
     pub(super) fn undisputed_units(&self) -> Vec<Unit> {
         let mut layouts: Vec<_> = self.best.iter().filter_map(Chip::layout).collect();

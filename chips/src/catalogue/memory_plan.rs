@@ -2,7 +2,7 @@
 
 use thumbback_formats::{Address, AddressSet, PAGE_SIZE, Region, RegionKind, Span};
 
-use super::chip::Chip;
+use super::chip::{Bank, Chip};
 use super::needs::Needs;
 
 const MEGABYTE: u32 = 1 << 20;
@@ -21,6 +21,8 @@ pub(super) struct MemoryPlan {
     pub(super) regions: Vec<Region>,
     /// Addresses that read as erased flash.
     pub(super) erased: Vec<Span>,
+    /// A boot ROM whose contents are not known.
+    pub(super) boot_rom: AddressSet,
     /// Addresses that no region may take.
     reserved: Vec<Span>,
 }
@@ -87,6 +89,10 @@ impl MemoryPlan {
         let (mut plan, mut aliases) = (Self::default(), Vec::new());
         let mut banks: Vec<_> = chip.banks().collect();
         banks.sort_by_key(|bank| (!bank.is_boot, bank.span.start));
+        let is_rom = |bank: &Bank| {
+            !bank.is_boot && bank.name.to_ascii_lowercase().replace('_', "").starts_with("bootrom")
+        };
+        plan.boot_rom = banks.extract_if(.., |bank| is_rom(bank)).map(|bank| bank.span).collect();
         for bank in banks.iter().copied() {
             let stem =
                 |name: &'static str| name.trim_end_matches("_ICODE").trim_end_matches("_DCODE");
@@ -175,6 +181,9 @@ impl MemoryPlan {
     /// Maps RAM where the sections say that it is, and flash for small pieces such as option bytes.
     fn add_used_memory(&mut self, needs: &Needs) {
         needs.variables.spans().iter().for_each(|&span| self.add("ram", span, RegionKind::Ram));
+        self.add_external_ram(needs);
+        self.boot_rom =
+            self.boot_rom.spans().iter().chain(needs.boot_rom().spans()).copied().collect();
         let covered = self.covered();
         let is_stray = |span: &&Span| {
             span.len <= 64 << 10 && !covered.overlaps(**span) && !span.contains(needs.vectors)
@@ -185,6 +194,16 @@ impl MemoryPlan {
             .iter()
             .filter(is_stray)
             .for_each(|&span| self.add("configuration", span, RegionKind::Flash));
+    }
+
+    /// A boot header can set up an external RAM, so that the stack starts there.
+    fn add_external_ram(&mut self, needs: &Needs) {
+        let stack = needs.stack_word();
+        if (0x6000_0000..0xA000_0000).contains(&stack.start)
+            && !needs.loaded.overlaps(stack.rounded(LARGEST_RAM))
+        {
+            self.add("external_ram", stack.rounded(LARGEST_RAM), RegionKind::Ram);
+        }
     }
 
     /// Chips with their flash where an STM32 has it also show it at address 0.
@@ -219,7 +238,9 @@ impl MemoryPlan {
             if is_ram(span) { ("ram", RegionKind::Ram) } else { ("flash", RegionKind::Flash) }
         };
         needs.loaded.spans().iter().for_each(|&span| plan.add(kind(span).0, span, kind(span).1));
-        plan.reserved = registers.spans().to_vec();
+        plan.add_external_ram(needs);
+        plan.boot_rom = likely.map_or_else(|| needs.boot_rom(), |_| AddressSet::default());
+        plan.reserved = [registers.spans(), plan.boot_rom.spans()].concat();
         let main = needs
             .loaded
             .spans()
@@ -232,6 +253,7 @@ impl MemoryPlan {
         let is_stm32_like = needs.vectors >> 24 == STM32_FLASH >> 24;
         // Kinetis RAM reaches below 0x20000000. NXP's older chips have their GPIO above 0x20084000.
         let has_low_ram = !is_stm32_like
+            && stack.start >> 24 != 0x10
             && constants()
                 .chain([stack])
                 .any(|span| span.start >> 16 >= 0x1FFC && span.start >> 20 == 0x1FF);

@@ -31,6 +31,7 @@ const STM32: &[Model] = &[
     model("stm32f1-flash", &["flash_f0/", "flash_f1/", "flash_f3/"], GLOBAL),
     model("stm32f4-flash", &["flash_f2/", "flash_f4/"], GLOBAL),
     model("stm32-syscfg", &["afio_f1/", "syscfg_f2/", "syscfg_f4/", "syscfg_f7/"], &[]),
+    model("stm32f0-syscfg", &["syscfg_f0/"], &[]),
     model("stm32-exti", &["exti_v1/"], &["EXTI#"]),
     model("stm32f1-gpio", &["gpio_v1/"], &[]),
     model("stm32f4-gpio", &["gpio_v2"], &[]),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use thumbback_formats::{Address, AddressSet, CoreModel, Span};
+use thumbback_formats::{Address, AddressSet, CoreModel, PAGE_SIZE, Span};
 
 /// What an image needs of a chip.
 #[derive(Clone, Default)]
@@ -23,12 +23,31 @@ pub struct Needs {
     pub touched: BTreeSet<Address>,
     /// The word-aligned constants in its code, which may be addresses.
     pub pointers: BTreeSet<Address>,
+    /// The constant addresses outside the image that its code calls, or loads a pointer from.
+    pub entry_points: BTreeSet<Address>,
 }
 
 impl Needs {
     /// The first word that is pushed on the stack.
     pub fn stack_word(&self) -> Span {
         Span::new(self.stack.wrapping_sub(4).min(0xDFFF_FFFC), 4)
+    }
+
+    /// The pages of a boot ROM that the code calls into, or takes a table of functions from.
+    pub(super) fn boot_rom(&self) -> AddressSet {
+        let is_in_rom = |address: &&Address| {
+            (0x10_0000..0x2000_0000).contains(*address) && address.abs_diff(self.stack) > 0x4_0000
+        };
+        let pages = self
+            .entry_points
+            .iter()
+            .filter(is_in_rom)
+            .map(|&address| Span::new(address, 2).rounded(PAGE_SIZE));
+        pages
+            .filter(|page| {
+                !self.loaded.overlaps(page.rounded(1 << 20)) && !self.variables.overlaps(*page)
+            })
+            .collect()
     }
 
     /// A core that runs the image, if nothing else says which the chip has.

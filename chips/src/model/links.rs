@@ -66,6 +66,8 @@ pub enum Signal {
     Line(u8),
     /// The clock tree has new rates.
     Clocks(Clocks),
+    /// The core now takes its vectors from here.
+    Vectors(Address),
     /// Replace these bytes of the flash.
     Overwrite(Span, u32),
     /// Clear those bits of the flash that are clear in this value.

@@ -37,7 +37,7 @@ pub struct ChipInfo<'a> {
 impl Kind {
     /// Whether the kind only fills the gaps between modelled peripherals.
     pub fn is_background(&self) -> bool {
-        matches!(self.name, "unmodelled" | "erased-flash")
+        matches!(self.name, "unmodelled" | "erased-flash" | "boot-rom")
     }
 }
 

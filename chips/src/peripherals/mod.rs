@@ -1,5 +1,6 @@
 //! Models of peripherals, one a file. A board file names them by their [`Kind`].
 
+mod boot_rom;
 mod cmsdk;
 mod erased_flash;
 mod nrf51;
@@ -22,7 +23,7 @@ pub(crate) fn kinds() -> impl Iterator<Item = &'static Kind> + Clone {
         sse::KINDS,
         stellaris::KINDS,
         stm32::KINDS,
-        &[erased_flash::KIND, program::KIND, unmodelled::KIND],
+        &[boot_rom::KIND, erased_flash::KIND, program::KIND, unmodelled::KIND],
     ]
     .into_iter()
     .flatten()

@@ -106,7 +106,7 @@ impl Instruction {
     }
 
     /// An MRS or MSR of a stack limit, or of a register of the non-secure state.
-    pub(crate) fn moves_hidden_register(self) -> bool {
+    pub fn moves_hidden_register(self) -> bool {
         let is_move = (self.first & 0xFFF0 == 0xF380 || self.first == 0xF3EF)
             && self.second & 0xF000 == 0x8000;
         is_move && matches!(self.second & 0xFF, 0x0A | 0x0B | 0x80..)

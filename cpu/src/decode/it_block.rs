@@ -19,8 +19,8 @@ pub(crate) fn advance_it(status: u32) -> u32 {
     status & !xpsr::IT | (state & 3) << 25 | (state & 0xFC) << 8
 }
 
-/// Whether the next instruction has any effect.
-pub(crate) fn condition_holds(status: u32) -> bool {
+/// Whether the next instruction has any effect, given xPSR.
+pub fn condition_holds(status: u32) -> bool {
     let state = it_state(status);
     let [negative, zero, carry, overflow] = [31, 30, 29, 28].map(|bit| status >> bit & 1 == 1);
     let holds = match state >> 5 {

@@ -17,7 +17,7 @@ pub(super) enum Writer {
     /// An exception entry, with its handler's address or EXC_RETURN.
     Entry,
     Semihosting,
-    /// `--skip`, with the result that it was given.
+    /// The result of a function that was skipped.
     Skip,
     Reset,
     Debugger,

@@ -1,7 +1,7 @@
 //! Running ahead on a copy of the core, with another answer from one register.
 
-use rustc_hash::{FxHashMap, FxHashSet};
-use thumbback_cpu::{Bus, Cpu, Instruction, Requester, Stop};
+use rustc_hash::FxHashMap;
+use thumbback_cpu::{Block, Branch, Bus, Cpu, Instruction, Requester, Stop, condition_holds};
 use thumbback_formats::{Address, FpRegisters, MemoryImage, Registers, Span, Step};
 
 const SYSTICK_CONTROL: Address = 0xE000_E010;
@@ -19,6 +19,8 @@ pub(crate) type Preview<'a> = &'a dyn Fn(Address, Step, &FxHashMap<Address, u32>
 pub(crate) enum Answer {
     /// These bits have this value, and the others are as they were.
     Bits(u32, u32),
+    /// The same, for the first read only.
+    Pulse(u32, u32),
     /// It grows by this much with each read.
     Ramp(u32),
 }
@@ -45,14 +47,31 @@ impl DeviceAccess {
 /// What a trial did.
 #[derive(Default)]
 pub(crate) struct Trace {
-    /// The starts of the blocks that ran.
-    pub(crate) blocks: FxHashSet<Address>,
+    /// The start of each block that ran, and the step at which it last did.
+    pub(crate) blocks: FxHashMap<Address, Step>,
+    /// How many functions further out it came, at most.
+    pub(crate) returns: i32,
     pub(crate) last_block: Address,
     pub(crate) accesses: Vec<DeviceAccess>,
     /// Whether it ended in a fault, a breakpoint or a reset.
     pub(crate) has_failed: bool,
     /// Whether it ended in a call that a trial cannot answer: an SVC or semihosting.
     pub(crate) has_called: bool,
+}
+
+impl Trace {
+    /// The device words that it accessed.
+    pub(crate) fn words(&self) -> std::collections::BTreeSet<Address> {
+        self.accesses.iter().map(DeviceAccess::word).collect()
+    }
+}
+
+fn last_instruction(block: &Block) -> Option<Instruction> {
+    let mut rest = &block.bytes[..];
+    std::iter::from_fn(|| {
+        Instruction::from_bytes(rest).inspect(|own| rest = &rest[own.size() as usize..])
+    })
+    .last()
 }
 
 struct TrialBus<'a> {
@@ -89,6 +108,9 @@ impl Bus for TrialBus<'_> {
         self.reads += u32::from(word == self.word);
         let value = match (word, self.answer) {
             (_, Answer::Bits(bits, value)) if word == self.word => old & !bits | value & bits,
+            (_, Answer::Pulse(bits, value)) if word == self.word && self.reads == 1 => {
+                old & !bits | value & bits
+            }
             (_, Answer::Ramp(step)) if word == self.word => {
                 old.wrapping_add(step.wrapping_mul(self.reads))
             }
@@ -145,14 +167,24 @@ impl<'a> Trial<'a> {
     pub(crate) fn run(&mut self, answer: Answer, steps: Step) -> Trace {
         let mut bus = self.start(answer);
         self.run_to(&mut bus, steps);
-        for (_, block) in self.cpu.trail() {
-            bus.trace.blocks.insert(block.start);
+        let (mut outwards, mut before) = (0, None::<&Block>);
+        for (step, block) in self.cpu.trail() {
+            let jumped = before.replace(block).filter(|before| {
+                before.start.wrapping_add(before.bytes.len() as u32) != block.start
+            });
+            match jumped.and_then(last_instruction).map(|last| last.branch(0)) {
+                Some(Branch::Return) => outwards += 1,
+                Some(Branch::Call(_) | Branch::IndirectCall) => outwards -= 1,
+                _ => {}
+            }
+            bus.trace.returns = bus.trace.returns.max(outwards);
+            bus.trace.blocks.insert(block.start, step);
             bus.trace.last_block = block.start;
         }
         bus.trace
     }
 
-    /// The instructions of `steps`, each with the registers before it.
+    /// The instructions of `steps` that take effect, each with the registers before it.
     pub(crate) fn instructions(
         &mut self,
         answer: Answer,
@@ -163,6 +195,6 @@ impl<'a> Trial<'a> {
             let registers = self.run_to(&mut bus, step).then(|| *self.cpu.registers())?;
             Some((self.cpu.instruction_at(registers.pc)?, registers))
         };
-        steps.map_while(next).collect()
+        steps.map_while(next).filter(|(_, registers)| condition_holds(registers.xpsr)).collect()
     }
 }

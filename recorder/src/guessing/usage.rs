@@ -41,8 +41,7 @@ pub(super) fn usage(instructions: &[(Instruction, Registers)]) -> Usage {
         let holds = |number: u8| holders >> number & 1 != 0;
         let mut copies = 0;
         if let Some(access) = instruction.memory_access(registers) {
-            let is_local = access.span.start.wrapping_sub(registers.sp()) < 0x100
-                && matches!(access.base, 13 | 7 | 3);
+            let is_local = access.span.start.wrapping_sub(registers.sp()) < 0x100;
             match access.register {
                 _ if access.index.is_some_and(holds) => return Usage::Kept,
                 Some(number) if access.is_load && slots.contains(&access.span.start) => {

@@ -90,7 +90,7 @@ impl<'a, 'b> Wait<'a, 'b> {
     }
 
     fn reaches_new_code(&self, trace: &Trace) -> bool {
-        !trace.blocks.is_subset(&self.usual.blocks)
+        trace.blocks.keys().any(|block| !self.usual.blocks.contains_key(block))
     }
 
     fn has_left(&self, trace: &Trace) -> bool {
@@ -99,9 +99,10 @@ impl<'a, 'b> Wait<'a, 'b> {
             access.is_write && self.usual_writes().all(|own| own.pc != access.pc)
         };
         // A loop that sleeps until a tick never comes round in a trial.
-        let ends_elsewhere = !self.usual.blocks.contains(&trace.last_block);
+        let ends_elsewhere = !self.usual.blocks.contains_key(&trace.last_block);
         self.reaches_new_code(trace)
             && (2 * reads < usual_reads
+                || usual_reads > 1 && trace.returns > self.usual.returns
                 || reads == 1 && ends_elsewhere
                 || usual_reads > 1 && trace.accesses.iter().any(is_new_write))
     }
@@ -134,23 +135,30 @@ impl<'a, 'b> Wait<'a, 'b> {
         let singles: Vec<u32> =
             single_bits(self.lanes).filter(|&bit| self.leaves_with(bit)).collect();
         let input = self.watch.words.get(&self.site.word).map_or(0, |word| word.hints.input);
-        if let Some(ticks) = (input == 0).then(|| self.as_counter(usage, &singles)).flatten() {
+        let is_wait = !is_busy && !writes_near;
+        // A loop that waits for one value is no timer's, however it compares.
+        let wider = (singles.is_empty() && is_wait && usage != Usage::Arithmetic)
+            .then(|| self.wider_flip(&compared_values(&instructions)))
+            .flatten();
+        if let Some(ticks) =
+            (input == 0 && wider.is_none()).then(|| self.as_counter(usage, &singles)).flatten()
+        {
             return Awaited::Counter(ticks);
         }
-        if is_busy || writes_near {
+        if !is_wait {
             return Awaited::Nothing;
         }
-        let flips = if singles.is_empty() {
-            self.wider_flip(&compared_values(&instructions)).into_iter().collect()
-        } else {
-            singles
-        };
+        let wider = wider.or_else(|| {
+            (singles.is_empty() && usage == Usage::Arithmetic)
+                .then(|| self.wider_flip(&compared_values(&instructions)))?
+        });
+        let flips: Vec<u32> = singles.into_iter().chain(wider).collect();
         let (status, inputs): (Vec<u32>, Vec<u32>) =
             flips.iter().partition(|&&flip| flip & input == 0);
         match (self.best_of(&status), inputs.first()) {
             (Some((flip, ahead)), _) => {
                 let bits = self.bits_that_matter(flip);
-                let kind = if self.waits_for_input(flip, &ahead) {
+                let kind = if self.waits_for_input(flip, &ahead, usage == Usage::Bits) {
                     Awaited::Input
                 } else {
                     Awaited::Status
@@ -168,9 +176,16 @@ impl<'a, 'b> Wait<'a, 'b> {
         let lowest = singles.first().copied();
         // Against a threshold, all high bits leave the loop and the low ones do not.
         let is_threshold = singles.len() >= 3 && lowest > Some(4 << self.lanes.trailing_zeros());
-        if !matches!(usage, Usage::Arithmetic | Usage::Kept | Usage::Compared)
-            && !(usage == Usage::ComparedWithConstant && is_threshold)
-        {
+        // A timer that has just started is far from its goal, so that no single bit may leave the loop.
+        let is_plausible = match usage {
+            Usage::Arithmetic => true,
+            Usage::Kept | Usage::Compared => {
+                is_threshold || singles.is_empty() || singles.len() >= 8
+            }
+            Usage::ComparedWithConstant => is_threshold,
+            Usage::Bits | Usage::Unused => false,
+        };
+        if !is_plausible {
             return None;
         }
         let unit = 1 << self.lanes.trailing_zeros();
@@ -216,26 +231,19 @@ impl<'a, 'b> Wait<'a, 'b> {
         for &flip in flips.iter().take(MAX_RIVALS) {
             let ahead = self.trial.run(Answer::Bits(flip, !self.value), LOOK_AHEAD);
             // An error path ends in a spin, while start-up code goes on to other registers.
-            let merit = |trace: &Trace| {
-                let mut words: Vec<_> = trace.accesses.iter().map(DeviceAccess::word).collect();
-                words.sort_unstable();
-                words.dedup();
-                trace.blocks.len() + 4 * words.len()
-            };
+            let merit = |trace: &Trace| trace.blocks.len() + 4 * trace.words().len();
             if !ahead.has_failed
                 && best.as_ref().is_none_or(|(_, best)| merit(&ahead) > merit(best))
             {
                 best = Some((flip, ahead));
             }
         }
-        // Start-up code may well reset on purpose, once it has programmed a setting.
-        let only = || {
-            flips.first().filter(|_| {
-                self.site.streak > 0
-                    && self.watch.words.get(&self.site.word).is_some_and(|word| word.hints.is_named)
-            })
+        // The only way on may well lead to a reset, as after a setting has been programmed.
+        let only = |wait: &mut Self| {
+            let &[flip] = flips else { return None };
+            Some((flip, wait.trial.run(Answer::Bits(flip, !wait.value), wait.steps)))
         };
-        best.or_else(|| Some((*only()?, Trace::default())))
+        best.or_else(|| only(self))
     }
 
     /// The flipped bits, and those next to them that the loop tests too.
@@ -247,25 +255,47 @@ impl<'a, 'b> Wait<'a, 'b> {
         if all == self.lanes { flip } else { all }
     }
 
+    /// Whether the bit is awaited the other way next, or nothing was set up that could change it.
+    fn looks_like_button(&mut self, flip: u32, ahead: &Trace) -> bool {
+        let later = || ahead.accesses.iter().skip(1);
+        let until_write = later().take_while(|access| !(access.is_write && self.is_near(access)));
+        let waits_again = until_write
+            .filter(|access| access.word() == self.site.word && access.pc != self.site.pc)
+            .count()
+            > 8;
+        let is_released = |pulse: Trace| {
+            pulse.blocks.keys().any(|block| {
+                !ahead.blocks.contains_key(block) && !self.usual.blocks.contains_key(block)
+            })
+        };
+        if waits_again && is_released(self.trial.run(Answer::Pulse(flip, !self.value), LOOK_AHEAD))
+        {
+            return true;
+        }
+        let is_set_up = !self.watch.controls(&self.site).is_empty()
+            || later().any(|access| access.is_write && self.is_near(access));
+        // Start-up code goes on to other registers after its waits.
+        let goes_on = waits_again || ahead.words().len() > 3;
+        !is_set_up && !goes_on && flip.is_power_of_two() && self.bits_that_matter(flip) == flip
+    }
+
     /// Whether the code after the wait shows that it waits for a byte or for a button.
-    fn waits_for_input(&mut self, flip: u32, ahead: &Trace) -> bool {
+    fn waits_for_input(&mut self, flip: u32, ahead: &Trace, is_bit_test: bool) -> bool {
         let Some(word) = self.watch.words.get(&self.site.word) else { return false };
         let writes_near =
             ahead.accesses.iter().any(|access| access.is_write && self.is_near(access));
+        let keeps_returning = ahead
+            .blocks
+            .iter()
+            .any(|(block, &step)| step > LOOK_AHEAD / 2 && !self.usual.blocks.contains_key(block));
         // Nothing asks the peripheral for anything, and yet the firmware keeps coming back to it.
-        if self.reads(ahead) > 3 && !writes_near {
+        if self.reads(ahead) > 3 && keeps_returning && !writes_near {
             return true;
         }
         if word.hints.is_named && !word.hints.is_uart {
             return false;
         }
-        let is_set_up = !self.watch.controls(&self.site).is_empty();
-        if !word.hints.is_named
-            && !is_set_up
-            && !writes_near
-            && self.bits_that_matter(flip).is_power_of_two()
-            && flip != self.lanes & self.lanes.wrapping_neg()
-        {
+        if !word.hints.is_named && is_bit_test && self.looks_like_button(flip, ahead) {
             return true;
         }
         let is_data = |access: &&DeviceAccess| {

@@ -53,10 +53,10 @@ impl Machine {
         self.place_breakpoints();
         if read.is_some_and(|address| address & !3 == site.word) {
             let site = Site { period: self.cpu.step() - site.last_step, ..site };
+            let started = std::time::Instant::now();
             let awaited = self.examine(site).unwrap_or(Awaited::Nothing);
             tracing::debug!(
-                step = self.cpu.step(),
-                "{pc:#x} rereads {:#x}: {awaited:x?}",
+                step = self.cpu.step(), time = ?started.elapsed(), "{pc:#x} rereads {:#x}: {awaited:x?}",
                 site.word
             );
             self.answer(site, awaited);

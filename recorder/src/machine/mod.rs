@@ -14,6 +14,7 @@ mod pace;
 mod rtt;
 mod run;
 mod segments;
+mod skip;
 mod start;
 mod state;
 mod turns;

@@ -4,7 +4,7 @@ use std::io;
 
 use thumbback_chips::Cycle;
 use thumbback_cpu::{Alignment, Bus, Stop};
-use thumbback_formats::{CrashKind, EndReason, EventKind, Output, Stacking, Step};
+use thumbback_formats::{CrashKind, EndReason, Output, Stacking, Step};
 
 use crate::machine::state::machine::{Ending, Progress};
 use crate::machine::state::turns::Wait;
@@ -91,6 +91,7 @@ impl Machine {
                 self.run_trial();
                 self.disturb_at_site();
             }
+            Stop::Fault(cause) if self.skip_boot_rom(cause) => {}
             Stop::Fault(cause) => self.raise(cause)?,
             Stop::Bkpt(semihosting::BKPT) => self.call_host(observer)?,
             Stop::Bkpt(number) => return Err(self.crash(CrashKind::Breakpoint(number))),
@@ -101,25 +102,6 @@ impl Machine {
             Stop::SendEvent => self.send_event(),
         }
         Ok(())
-    }
-
-    /// Takes the step that returns from a skipped function, if the core stands at one.
-    fn skip_function(&mut self) -> bool {
-        let pc = self.cpu.registers().pc;
-        let Some(&(_, result)) = self.options.skips.iter().find(|(address, _)| *address == pc)
-        else {
-            return false;
-        };
-        if self.cpu.meets_breakpoint() {
-            self.live.note_breakpoint(pc);
-            return true;
-        }
-        self.world.journal.event(self.cpu.step(), EventKind::Skip(result));
-        if let Some(exc_return) = self.cpu.skip_function(result) {
-            self.return_from_exception(exc_return);
-        }
-        self.idle.note_steps(self.cpu.running(), 1);
-        true
     }
 
     /// Deals with what an access has asked of the machine, short of a step.

@@ -114,6 +114,7 @@ impl Images {
             stack: self.stack(),
             touched: survey.touched,
             pointers: survey.pointers,
+            entry_points: survey.entry_points,
         }
     }
 

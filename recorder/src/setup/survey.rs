@@ -14,14 +14,23 @@ const MAX_INSTRUCTIONS: usize = 40_000;
 const MAX_VECTORS: u32 = 64;
 const PC: u8 = 15;
 
-/// The value of each of R0 to R14, where it is a constant.
-type Constants = [Option<u32>; 15];
+/// What is known of a register.
+#[derive(Clone, Copy)]
+enum Known {
+    Constant(u32),
+    /// It was loaded from this address.
+    From(Address),
+}
+
+/// What is known of each of R0 to R14.
+type Constants = [Option<Known>; 15];
 
 /// What the code tells.
 #[derive(Default)]
 pub(super) struct Survey {
     pub(super) touched: BTreeSet<Address>,
     pub(super) pointers: BTreeSet<Address>,
+    pub(super) entry_points: BTreeSet<Address>,
     pub(super) core: Option<CoreModel>,
 }
 
@@ -35,6 +44,7 @@ struct Walk<'a> {
     doubtful: Vec<Address>,
     /// How many instructions need each core.
     counts: [usize; CoreModel::ALL.len()],
+    has_stack_limits: bool,
 }
 
 impl Survey {
@@ -46,8 +56,7 @@ impl Survey {
             seen: FxHashSet::default(),
             paths: Vec::new(),
             doubtful: Vec::new(),
-            counts: [0; _],
-        };
+            counts: [0; _], has_stack_limits: false };
         let is_handler = |entry: &u32| entry & 1 == 1 && !bytes_at(entry - 1).is_empty();
         let entries = (1..MAX_VECTORS).map_while(|index| {
             walk.word(vectors.wrapping_add(4 * index)).map(|entry| (index, entry))
@@ -64,6 +73,7 @@ impl Survey {
         let (counts, total) = (walk.counts, walk.counts.iter().sum::<usize>());
         // Data that is read as code shows a few of anything.
         let is_needed = |core: &CoreModel| {
+walk.has_stack_limits && *core == CoreModel::M23 ||
             counts[*core as usize] * if *core == CoreModel::M3 { 30 } else { 400 } > total
         };
         walk.survey.core = CoreModel::covering(
@@ -89,7 +99,9 @@ impl Walk<'_> {
                 && let Some(instruction) = Instruction::from_bytes((self.bytes_at)(address))
                 && self.seen.insert(address)
             {
+                // One access to a stack limit is proof enough: data seldom looks like it.
                 self.counts[instruction.least_core() as usize] += 1;
+                self.has_stack_limits |= instruction.moves_hidden_register();
                 let goes_on = self.branch(address, instruction, &mut constants) || conditional > 0;
                 self.compute(address, instruction, &mut constants);
                 if !goes_on {
@@ -108,8 +120,16 @@ impl Walk<'_> {
         instruction: Instruction,
         constants: &mut Constants,
     ) -> bool {
-        let in_register =
-            || constants.get(usize::from(*instruction.inputs()?.first()?)).copied()?;
+        let mut in_register =
+            || match constants.get(usize::from(*instruction.inputs()?.first()?)).copied()?? {
+                Known::Constant(target) => {
+                    self.survey
+                        .entry_points
+                        .extend((self.bytes_at)(target).is_empty().then_some(target & !1));
+                    Some(target)
+                }
+                Known::From(address) => self.survey.entry_points.insert(address).then_some(None)?,
+            };
         let (target, is_call, goes_on) = match instruction.branch(address) {
             Branch::None => return true,
             Branch::Trap | Branch::Return | Branch::Table(_) => return false,
@@ -126,20 +146,31 @@ impl Walk<'_> {
     }
 
     fn compute(&mut self, address: Address, instruction: Instruction, constants: &mut Constants) {
-        let known = |number: u8| constants.get(usize::from(number)).copied().flatten();
+        let known = |number: u8| match constants.get(usize::from(number)) {
+            Some(&Some(Known::Constant(value))) => Some(value),
+            _ => None,
+        };
+        let mut loaded = None;
         let mut registers = Registers { pc: address, ..Registers::default() };
-        (0..13).for_each(|number| registers.r[number] = constants[number].unwrap_or(0));
-        registers.lr = constants[14].unwrap_or(0);
+        (0..13).for_each(|number| registers.r[number] = known(number as u8).unwrap_or(0));
+        registers.lr = known(14).unwrap_or(0);
         let result = match (instruction.memory_access(&registers), instruction.operation()) {
             (Some(access), _) if access.base == PC && access.index.is_none() => {
                 self.seen.extend([access.span.start, access.span.start.wrapping_add(2)]);
                 access.register.zip(self.word(access.span.start))
             }
             (Some(access), _) => {
+                if let Some(&Some(Known::From(table))) = constants.get(usize::from(access.base)) {
+                    self.survey.entry_points.insert(table);
+                }
                 if known(access.base).is_some()
                     && access.index.is_none_or(|index| known(index).is_some())
                 {
                     let address = access.span.start;
+                    loaded = access
+                        .register
+                        .filter(|_| access.is_load && access.span.len == 4)
+                        .map(|register| (register, address));
                     self.survey.touched.insert(
                         bit_band_target(address)
                             .filter(|(byte, _)| byte >> 28 == 4)
@@ -163,6 +194,9 @@ impl Walk<'_> {
         (0..15)
             .filter(|number| outputs >> number & 1 != 0)
             .for_each(|number| constants[number] = None);
+        if let Some((register @ ..13, address)) = loaded {
+            constants[usize::from(register)] = Some(Known::From(address));
+        }
         let Some((register, value)) = result.filter(|&(register, _)| register != 13) else {
             return;
         };
@@ -170,7 +204,7 @@ impl Walk<'_> {
             .operation()
             .is_none_or(|operation| operation.operator == thumbback_cpu::Operator::MoveTop);
         match constants.get_mut(usize::from(register)) {
-            Some(constant) => *constant = Some(value),
+            Some(constant) => *constant = Some(Known::Constant(value)),
             None => self.paths.push((value & !1, *constants)),
         }
         if value % 4 == 0 && (is_literal || value.trailing_zeros() >= 20) {

@@ -133,6 +133,7 @@ impl World {
                     self.flash_work.push_back(work);
                     self.needs_machine = true;
                 }
+                Some(Signal::Vectors(table)) => self.system.scb.vectors = table,
                 Some(Signal::Sync(event)) => self.journal.event(step, event),
                 Some(signal) => self.devices.tell(&signal, &mut io),
             }

@@ -46,6 +46,7 @@ pub(super) const KINDS: &[Kind] = &[
     rng::KIND,
     rtc::KIND,
     spi::KIND,
+    syscfg::F0,
     syscfg::KIND,
     timer::NARROW,
     timer::WIDE,

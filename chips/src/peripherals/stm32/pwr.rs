@@ -21,6 +21,8 @@ pub(super) const F4: Kind = Kind {
 const SCALE_1: u32 = 1 << 14;
 const CLEAR_FLAGS: u32 = 0xC;
 const BACKUP_REGULATOR: u32 = 1 << 9;
+/// ODEN and ODSWEN in CR, and their ready flags in CSR.
+const OVER_DRIVE: u32 = 3 << 16;
 const BACKUP_READY: u32 = 1 << 3;
 const SCALING_READY: u32 = 1 << 14;
 
@@ -28,7 +30,9 @@ struct Power(Words<2>);
 
 impl Peripheral for Power {
     fn peek(&self, offset: u32) -> u32 {
-        self.0[offset] | flag(offset == CSR && self.0[CSR] & BACKUP_REGULATOR != 0, BACKUP_READY)
+        self.0[offset]
+            | flag(offset == CSR, self.0[CR] & OVER_DRIVE)
+            | flag(offset == CSR && self.0[CSR] & BACKUP_REGULATOR != 0, BACKUP_READY)
     }
 
     fn write(&mut self, offset: u32, write: Write, _io: &mut Io) {
