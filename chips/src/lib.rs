@@ -5,6 +5,7 @@
 //! by register accesses alone. [`model`] has what a new model is made of.
 
 mod attached;
+mod bit_manipulation;
 mod board;
 pub mod catalogue;
 mod devices;
@@ -22,6 +23,7 @@ mod svd;
 pub mod text;
 
 pub use attached::Attachments;
+pub use bit_manipulation::Decorated;
 pub use board::built_in::{board_text, built_in_boards};
 pub use board::definition::Board;
 pub use board::layers::Layers;

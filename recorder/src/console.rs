@@ -11,6 +11,8 @@ use thumbback_chips::model::Terminal;
 /// How long a pipe may keep the firmware waiting for a byte that it could take. Within this,
 /// when input comes makes no difference to the run.
 const PIPE_PATIENCE: Duration = Duration::from_millis(200);
+/// Firmware that throws its first byte away more often than this ignores its input.
+const MAX_DRAINS: u32 = 4;
 const CHUNK_BYTES: usize = 1 << 16;
 
 /// Where the console's input comes from.
@@ -53,6 +55,11 @@ pub struct Console {
     pub(crate) is_listened_to: bool,
     /// The byte of input that the firmware has just read from a UART.
     pub(crate) just_read: Option<u8>,
+    /// The same, while it may be the first byte that the firmware does not throw away.
+    pub(crate) first_read: Option<u8>,
+    /// Whether the next read is such a one.
+    checks_next_read: bool,
+    drains: u32,
     output: BufWriter<Box<dyn Write + Send>>,
     pub(crate) output_error: Option<io::Error>,
     patterns: Vec<Pattern>,
@@ -94,6 +101,9 @@ impl Console {
             is_delayed: false,
             is_listened_to: false,
             just_read: None,
+            first_read: None,
+            checks_next_read: true,
+            drains: 0,
             output: BufWriter::new(output),
             output_error: None,
             patterns: Vec::new(),
@@ -137,6 +147,13 @@ impl Console {
     pub(crate) fn take(&mut self) -> Option<u8> {
         self.starved = !self.wait(if self.starved { Duration::ZERO } else { PIPE_PATIENCE });
         self.unread.pop_front()
+    }
+
+    /// Delivers a byte again that the firmware has thrown away, up to a few times.
+    pub(crate) fn put_back(&mut self, byte: u8) {
+        self.unread.push_front(byte);
+        self.drains += 1;
+        (self.just_read, self.checks_next_read) = (None, self.drains < MAX_DRAINS);
     }
 
     /// Whether all input has been taken.
@@ -203,5 +220,6 @@ impl Terminal for Console {
 
     fn note_read(&mut self, byte: u8) {
         self.just_read = Some(byte);
+        self.first_read = std::mem::take(&mut self.checks_next_read).then_some(byte);
     }
 }

@@ -77,6 +77,7 @@ impl Layers {
                 peripherals: Vec::new(),
                 wired: Vec::new(),
                 register_map: Arc::default(),
+                has_bit_manipulation_engine: self.bit_manipulation_engine == Some(true),
                 words: Vec::new(),
                 has_writable_flash: self.writable_flash == Some(true),
                 skips: self.skips.clone(),

@@ -53,6 +53,8 @@ pub struct Board {
     pub console_registers: Vec<Address>,
     /// Whether stores outside the image change the flash, where no model of its controller says when.
     pub has_writable_flash: bool,
+    /// Whether it has the Kinetis BME, whose addresses operate on the bits of a peripheral.
+    pub has_bit_manipulation_engine: bool,
     /// Whether a board file says where the vector table lies.
     pub has_own_vectors: bool,
     /// What some bits of its registers read as.

@@ -25,6 +25,7 @@ pub(super) struct BoardFile {
     pub(super) vectors: Option<Spanned<u32>>,
     pub(super) bit_banding: Option<bool>,
     pub(super) writable_flash: Option<bool>,
+    pub(super) bit_manipulation_engine: Option<bool>,
     pub(super) svd: Option<PathBuf>,
     #[serde(default)]
     pub(super) skip: Vec<Spanned<String>>,

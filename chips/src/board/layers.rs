@@ -33,6 +33,7 @@ pub struct Layers {
     pub(super) mpu_regions: Option<Located<u32>>,
     pub(super) vectors: Option<Located<u32>>,
     pub(super) bit_banding: Option<bool>,
+    pub(super) bit_manipulation_engine: Option<bool>,
     pub(super) writable_flash: Option<bool>,
     /// The SVD file that the board names.
     pub svd: Option<PathBuf>,
@@ -160,6 +161,8 @@ impl Layers {
         self.console_registers
             .extend(file.console_registers.into_iter().map(|register| source.locate(register)));
         self.writable_flash = file.writable_flash.or(self.writable_flash);
+        self.bit_manipulation_engine =
+            file.bit_manipulation_engine.or(self.bit_manipulation_engine);
         self.bit_banding = file.bit_banding.or(self.bit_banding);
         self.svd = file.svd.map(|path| folder.join(path)).or(self.svd.take());
         for (number, new) in [

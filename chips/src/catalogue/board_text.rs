@@ -60,6 +60,7 @@ struct Plan<'a> {
     /// The chip that gives the clock, the core's options and the factory words.
     chip: Option<Chip>,
     priority_bits: Option<u32>,
+    has_bit_manipulation_engine: bool,
     memory: MemoryPlan,
     units: &'a [Unit],
     /// Where something answers though nothing models it.
@@ -134,6 +135,8 @@ impl Plan<'_> {
             "bit_banding = {}",
             matches!(core, CoreModel::M3 | CoreModel::M4F) && !is_nordic
         )?;
+        text +=
+            if self.has_bit_manipulation_engine { "bit_manipulation_engine = true\n" } else { "" };
         let boot = self
             .chip
             .iter()
@@ -190,6 +193,9 @@ impl Plan<'_> {
             {
                 write!(text, ", size = {room:#x}")?;
             }
+            if unit.name.ends_with("_S") {
+                write!(text, ", mirror = {}", address(unit.address & !0x1000_0000))?;
+            }
             let irqs = model.irqs(unit);
             if !irqs.is_empty() {
                 write!(text, ", irqs = {irqs:?}")?;
@@ -222,6 +228,19 @@ fn rom_windows(needs: &Needs) -> impl Iterator<Item = Span> {
         .chain(&needs.pointers)
         .filter(|&&address| (0x4_0000..0x2000_0000).contains(&address));
     addresses.map(|&address| Span::new(address, 4).rounded(BUS_WINDOW))
+}
+
+/// Whether the chip seems to be a Kinetis with a Cortex-M0+, all of which have the BME.
+fn is_small_kinetis(needs: &Needs, svd: Option<&Svd>) -> bool {
+    /// The registers that turn off the watchdog of the L and W series, and of the E series.
+    const WATCHDOGS: [Address; 3] = [0x4004_8100, 0x4005_2004, 0x4007_6004];
+    let is_baseline = svd
+        .and_then(|svd| svd.core)
+        .or(needs.core)
+        .or(needs.core_of_code)
+        .is_some_and(CoreModel::is_baseline);
+    let has_ram = (0x1FFF_0000..0x2004_0000).contains(&needs.stack) && needs.vectors < 0x10_0000;
+    is_baseline && has_ram && WATCHDOGS.iter().any(|address| needs.touched.contains(address))
 }
 
 /// The board for an image on a chip of the catalogue.
@@ -258,6 +277,7 @@ pub fn chip_board(chip: &Chip, needs: &Needs, svd: Option<&Svd>) -> BaseBoard {
         core,
         chip: Some(*chip),
         priority_bits: svd.and_then(|svd| svd.priority_bits),
+        has_bit_manipulation_engine: false,
         memory: MemoryPlan::of_chip(chip, needs),
         units: &units,
         answering,
@@ -292,7 +312,9 @@ pub fn generic_board(needs: &Needs, svd: Option<&Svd>, likeness: Option<&Likenes
         .iter()
         .filter(is_far_device)
         .map(|&address| Span::new(address, 4).rounded(BUS_WINDOW));
+    // Vendors keep IDs and calibration values anywhere below the RAM.
     let usual = [
+        Span::new(0x4_0000, 0x2000_0000 - 0x4_0000),
         PERIPHERALS,
         Span::new(0x2008_4000, 0x7_C000),
         Span::new(0xA000_0000, BUS_WINDOW),
@@ -303,9 +325,10 @@ pub fn generic_board(needs: &Needs, svd: Option<&Svd>, likeness: Option<&Likenes
         core,
         chip: likely,
         priority_bits: svd.and_then(|svd| svd.priority_bits),
+        has_bit_manipulation_engine: is_small_kinetis(needs, svd),
         memory: MemoryPlan::of_image(needs, &pages, likely.as_ref()),
         units: &units,
-        answering: usual.into_iter().chain(far).chain(rom_windows(needs)).collect(),
+        answering: usual.into_iter().chain(far).collect(),
     };
     BaseBoard {
         name: format!("generic-{}", core.name()),

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use thumbback_formats::{Address, CoreModel, Span};
+use thumbback_formats::{Address, AddressSet, CoreModel, Span};
 
 use super::blocks;
 use super::chip::Chip;
@@ -88,12 +88,23 @@ impl Likeness {
             score(chip) == highest && highest.is_some_and(|score| 2 * score > words.len())
         });
         // The stack usually starts at the top of RAM, and more flash never hurts.
+        let ends_at_stack = |chip: &Chip| {
+            let ram: AddressSet =
+                chip.banks().filter(|bank| !bank.is_flash).map(|bank| bank.span).collect();
+            ram.spans().iter().any(|span| span.end() == needs.stack.into())
+        };
+        if best.iter().any(ends_at_stack) {
+            best.retain(ends_at_stack);
+        }
         best.sort_by_key(|chip| {
-            let ends_at_stack = chip.banks().any(|bank| bank.span.end() == needs.stack.into());
-            let flash: u64 =
-                chip.banks().filter(|bank| bank.is_boot).map(|bank| u64::from(bank.span.len)).sum();
-            (!ends_at_stack, u64::MAX - flash)
+            std::cmp::Reverse(
+                chip.banks()
+                    .filter(|bank| bank.is_boot)
+                    .map(|bank| u64::from(bank.span.len))
+                    .sum::<u64>(),
+            )
         });
+        tracing::debug!(?highest, "{} chips fit the registers {words:x?}", best.len());
         Self { words: words.len(), scores, best }
     }
 
@@ -113,9 +124,9 @@ impl Likeness {
         own.map(|(_, &score)| score).max().unwrap_or(0)
     }
 
-    /// Whether the image touches enough registers, and nearly all of them are the likeliest chip's.
+    /// Whether the image touches enough registers, and most of them are the likeliest chip's.
     pub(super) fn is_telling(&self) -> bool {
-        self.words >= FEWEST_TELLING_WORDS && self.best_score() * 10 >= self.words * 8
+        self.words >= FEWEST_TELLING_WORDS && self.best_score() * 10 >= self.words * 7
     }
 
     /// The peripherals whose names can be trusted. The chips of one family name their registers alike.
@@ -160,5 +171,15 @@ impl Likeness {
     /// The number of device words that the image touches.
     pub fn words(&self) -> usize {
         self.words
+    }
+
+    /// Whether the stack starts at the top of the RAM of chips that fit as well as any in `family`,
+    /// and of none in it.
+    pub fn stack_rules_out(&self, family: &str) -> bool {
+        self.is_telling()
+            && self
+                .best
+                .iter()
+                .all(|chip| chip.layout().is_some_and(|layout| layout.family != family))
     }
 }

@@ -56,15 +56,16 @@ const STM32: &[Model] = &[
     model("stm32-wwdg", &["wwdg_"], GLOBAL),
 ];
 
+const SHARED_BY_LATER_CHIPS: usize = 3;
 const NORDIC: &[Model] = &[
-    Model { is_console: true, ..model("nrf51-uart", &["UART0"], &[""]) },
     model("nrf51-clock", &["CLOCK"], &[""]),
+    model("nrf51-timer", &["TIMER"], &[""]),
+    model("nrf51-rtc", &["RTC"], &[""]),
+    Model { is_console: true, ..model("nrf51-uart", &["UART0"], &[""]) },
     model("nrf51-serial", &["TWI0", "TWI1"], &[""]),
     model("nrf51-gpiote", &["GPIOTE"], &[""]),
     model("nrf51-gpio", &["GPIO", "P0"], &[]),
     model("nrf51-adc", &["ADC"], &[""]),
-    model("nrf51-timer", &["TIMER"], &[""]),
-    model("nrf51-rtc", &["RTC"], &[""]),
     model("nrf51-temp", &["TEMP"], &[""]),
     model("nrf51-rng", &["RNG"], &[""]),
     model("nrf51-watchdog", &["WDT"], &[""]),
@@ -76,6 +77,10 @@ const NORDIC: &[Model] = &[
 pub(super) fn model_of(family: &str, unit: &Unit) -> Option<&'static Model> {
     let (models, name) = match family {
         "nRF51" | "nRF52" => (NORDIC, unit.name),
+        // Later Nordic chips keep these, each at a secure and a non-secure address.
+        "nRF53" | "nRF91" if unit.name.ends_with("_S") => {
+            (&NORDIC[..SHARED_BY_LATER_CHIPS], unit.name)
+        }
         // The WB0 calls its peripherals as the others do, but its bus and clocks differ.
         "STM32WB0" => return None,
         _ => (STM32, unit.block),

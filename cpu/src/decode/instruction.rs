@@ -154,6 +154,16 @@ impl Instruction {
         }
     }
 
+    /// A PUSH of LR, as most functions start with.
+    pub fn pushes_lr(self) -> bool {
+        self.first >> 8 == 0xB5 || self.first == 0xE92D && self.second & 0x4000 != 0
+    }
+
+    /// What compilers and linkers fill the gaps between functions with.
+    pub fn is_padding(self) -> bool {
+        matches!(self.first, 0 | 0xBF00 | 0x46C0 | 0xD4D4)
+    }
+
     /// SDIV or UDIV.
     pub(crate) fn is_division(self) -> bool {
         self.first & 0xFFD0 == 0xFB90 && self.second & 0xF0F0 == 0xF0F0
@@ -165,7 +175,7 @@ impl Instruction {
     }
 
     /// CPS or MSR.
-    pub(crate) fn may_unmask(self) -> bool {
+    pub fn may_unmask(self) -> bool {
         self.first & 0xFFE0 == 0xB660
             || self.first & 0xFFF0 == 0xF380 && self.second & 0xD000 == 0x8000
     }

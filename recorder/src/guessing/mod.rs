@@ -6,6 +6,6 @@
 pub(crate) mod answer;
 pub(crate) mod console;
 pub(crate) mod trial;
-mod usage;
+pub(crate) mod usage;
 pub(crate) mod wait;
 pub(crate) mod watch;

@@ -1,6 +1,7 @@
 //! Running ahead on a copy of the core, with another answer from one register.
 
 use rustc_hash::FxHashMap;
+use thumbback_chips::Decorated;
 use thumbback_cpu::{Block, Branch, Bus, Cpu, Instruction, Requester, Stop, condition_holds};
 use thumbback_formats::{Address, FpRegisters, MemoryImage, Registers, Span, Step};
 
@@ -77,6 +78,7 @@ fn last_instruction(block: &Block) -> Option<Instruction> {
 struct TrialBus<'a> {
     preview: Preview<'a>,
     word: Address,
+    decorates: bool,
     answer: Answer,
     reads: u32,
     written: FxHashMap<Address, u32>,
@@ -85,6 +87,29 @@ struct TrialBus<'a> {
 
 impl Bus for TrialBus<'_> {
     fn access(
+        &mut self,
+        step: Step,
+        span: Span,
+        stored: Option<u32>,
+        by: Requester,
+    ) -> Option<u32> {
+        let Some(decorated) = Decorated::at(span.start).filter(|_| self.decorates) else {
+            return self.access_plain(step, span, stored, by);
+        };
+        let target = Span::new(decorated.target(), span.len);
+        let (value, written) = decorated.apply(self.access_plain(step, target, None, by)?, stored);
+        written
+            .map_or(Some(0), |written| self.access_plain(step, target, Some(written), by))
+            .map(|_| value)
+    }
+
+    fn deadline(&self) -> Step {
+        if self.trace.has_failed { 0 } else { Step::MAX }
+    }
+}
+
+impl TrialBus<'_> {
+    fn access_plain(
         &mut self,
         step: Step,
         span: Span,
@@ -122,10 +147,6 @@ impl Bus for TrialBus<'_> {
         };
         Some(value >> shift & mask)
     }
-
-    fn deadline(&self) -> Step {
-        if self.trace.has_failed { 0 } else { Step::MAX }
-    }
 }
 
 /// A moment just before a read, which trials start from.
@@ -136,6 +157,8 @@ pub(crate) struct Trial<'a> {
     pub(crate) preview: Preview<'a>,
     /// The word that is read.
     pub(crate) word: Address,
+    /// Whether the chip has the Kinetis BME.
+    pub(crate) decorates: bool,
 }
 
 impl<'a> Trial<'a> {
@@ -143,7 +166,15 @@ impl<'a> Trial<'a> {
         self.cpu.restore(0, &self.registers, &self.memory);
         self.cpu.clear_trail();
         let (written, trace) = Default::default();
-        TrialBus { preview: self.preview, word: self.word, answer, reads: 0, written, trace }
+        TrialBus {
+            preview: self.preview,
+            word: self.word,
+            decorates: self.decorates,
+            answer,
+            reads: 0,
+            written,
+            trace,
+        }
     }
 
     /// Gives `false` if the trial has ended before `limit`.

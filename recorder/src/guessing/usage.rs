@@ -5,7 +5,7 @@ use thumbback_formats::Registers;
 
 /// The first thing that is done with a value, beyond moving it about.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Usage {
+pub(crate) enum Usage {
     /// Some bits are picked out, set or cleared, as with a status or control register.
     Bits,
     /// It is compared with a constant.
@@ -33,7 +33,7 @@ fn value_of(source: Source, registers: &Registers) -> u32 {
 }
 
 /// The usage of the value that the first of `instructions` loads.
-pub(super) fn usage(instructions: &[(Instruction, Registers)]) -> Usage {
+pub(crate) fn usage(instructions: &[(Instruction, Registers)]) -> Usage {
     let Some(((load, _), rest)) = instructions.split_first() else { return Usage::Kept };
     // The registers and the stack slots that hold the value.
     let (mut holders, mut slots) = (load.outputs(), Vec::new());
@@ -87,7 +87,7 @@ pub(super) fn usage(instructions: &[(Instruction, Registers)]) -> Usage {
 }
 
 /// The values that the comparisons among `instructions` are made with.
-pub(super) fn compared_values(instructions: &[(Instruction, Registers)]) -> Vec<u32> {
+pub(crate) fn compared_values(instructions: &[(Instruction, Registers)]) -> Vec<u32> {
     let compared = |(instruction, registers): &(Instruction, Registers)| {
         let operation = instruction.operation()?;
         let values = operation.sources.map(|source| value_of(source, registers));

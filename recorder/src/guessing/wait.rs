@@ -272,7 +272,10 @@ impl<'a, 'b> Wait<'a, 'b> {
         {
             return true;
         }
-        let is_set_up = !self.watch.controls(&self.site).is_empty()
+        let was_awaited =
+            self.watch.words.get(&self.site.word).is_some_and(|word| !word.waits.is_empty());
+        let is_set_up = was_awaited
+            || !self.watch.controls(&self.site).is_empty()
             || later().any(|access| access.is_write && self.is_near(access));
         // Start-up code goes on to other registers after its waits.
         let goes_on = waits_again || ahead.words().len() > 3;

@@ -1,5 +1,7 @@
 //! Recognising a vector table by its contents.
 
+use std::collections::BTreeSet;
+
 use thumbback_cpu::{Branch, Instruction};
 use thumbback_formats::Address;
 
@@ -9,6 +11,8 @@ const TABLE_ALIGNMENT: usize = 0x80;
 const LONGEST_HEADER: usize = 0x1_0000;
 /// A raw image starts on a page of the flash, or just behind a boot header.
 const BASE_ALIGNMENT: u32 = 0x100;
+
+const MAX_POINTERS: usize = 512;
 
 /// The handlers in the table that `bytes` start with, if it looks like one: a stack pointer, and then
 /// odd addresses that lie close together.
@@ -48,50 +52,63 @@ pub(crate) fn find(bytes: &[u8], is_loaded: impl Fn(Address) -> bool) -> Option<
 
 /// Whether a function may start at `offset`: the code before it must not run on into it.
 fn may_start_function(bytes: &[u8], offset: usize) -> bool {
-    let at = |back: usize, size: u32| {
-        Instruction::from_bytes(bytes.get(offset.checked_sub(back)?..)?)
-            .filter(|own| own.size() == size)
+    let at = |offset: Option<usize>| Instruction::from_bytes(bytes.get(offset?..)?);
+    let Some(first) = at(Some(offset)).filter(|first| !first.is_padding()) else { return false };
+    let ends_here = |size: u32| {
+        let own = at(offset.checked_sub(size as usize)).filter(|own| own.size() == size);
+        own.is_some_and(|own| {
+            own.is_padding()
+                || own.branch(0) != Branch::None && !own.is_conditional_branch() && !own.is_call()
+        })
     };
-    let ends =
-        |own: Instruction| !matches!(own.branch(0), Branch::None) && !own.is_conditional_branch();
-    let Some(first) = bytes.get(offset..).and_then(Instruction::from_bytes) else { return false };
-    let is_padding = |own: Instruction| matches!(own.code(), 0 | 0xBF00 | 0x46C0 | 0xD4D4);
-    let is_prologue = matches!(first.code(), 0xB400..0xB600 | 0x4800..0x5000 | 0xB672 | 0xE7FE)
-        || first.code() as u16 == 0xE92D
-        || first.code() as u16 == 0xF8DF;
-    let follows_end =
-        at(2, 2).is_some_and(|own| ends(own) || is_padding(own)) || at(4, 4).is_some_and(ends);
-    !is_padding(first)
-        && (follows_end || is_prologue && offset.is_multiple_of(4) || first.code() == 0xE7FE)
+    let loads_literal =
+        first.memory_access(&Default::default()).is_some_and(|access| access.base == 15);
+    let spins = first.branch(0) == Branch::Jump(0);
+    ends_here(2)
+        || ends_here(4)
+        || first.pushes_lr()
+        || spins
+        || (loads_literal || first.may_unmask()) && offset.is_multiple_of(4)
 }
 
-/// The load addresses at which the vectors of a raw image all point to the starts of its functions.
+/// The load addresses that suit a raw image best. At the true one, its vectors and its function
+/// pointers lead to the starts of its functions.
 pub(crate) fn bases(bytes: &[u8]) -> Vec<Address> {
     let len = bytes.len() as u32;
-    for (offset, mut handlers) in
-        tables(bytes).filter(|(offset, handlers)| *offset == 0 || handlers.len() > 1)
-    {
-        let reset = handlers[0];
-        handlers.retain(|handler| handler.abs_diff(reset) < len);
-        let (lowest, highest) = (
-            handlers.iter().min().copied().unwrap_or(0),
-            handlers.iter().max().copied().unwrap_or(0),
-        );
-        // Memories start at multiples of 16 MiB, or else well inside such a window.
-        let first = (highest + 1)
-            .saturating_sub(len)
-            .max(lowest >> 24 << 24)
-            .next_multiple_of(BASE_ALIGNMENT);
-        let Some(last) = lowest.checked_sub(offset + 8) else { continue };
-        let all: Vec<Address> = (first..=last).step_by(BASE_ALIGNMENT as usize).collect();
-        let fits = |base: &Address| {
-            handlers.iter().all(|handler| may_start_function(bytes, (handler - base) as usize))
+    let is_table = |(offset, handlers): &(u32, Vec<Address>)| {
+        *offset == 0 || handlers.len() > 2 && handlers[1].abs_diff(handlers[0]) < len
+    };
+    let Some((offset, mut handlers)) = tables(bytes).find(is_table) else { return Vec::new() };
+    let reset = handlers[0];
+    handlers.retain(|handler| handler.abs_diff(reset) < len);
+    handlers.sort_unstable();
+    handlers.dedup();
+    let (lowest, highest) = (handlers[0], handlers[handlers.len() - 1]);
+    let words = bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word));
+    let pointers: BTreeSet<_> = words
+        .filter(|word| word & 1 == 1 && word.abs_diff(reset) < len)
+        .take(MAX_POINTERS)
+        .collect();
+    let score = |base: Address| {
+        let saves_lr = |pointer: &&u32| {
+            let first = bytes
+                .get((**pointer - 1).wrapping_sub(base) as usize..)
+                .and_then(Instruction::from_bytes);
+            first.is_some_and(Instruction::pushes_lr)
         };
-        let fitting: Vec<Address> =
-            if all.len() == 1 { all } else { all.into_iter().filter(fits).collect() };
-        if !fitting.is_empty() {
-            return fitting;
-        }
-    }
-    Vec::new()
+        let starts = handlers
+            .iter()
+            .filter(|handler| may_start_function(bytes, (**handler - base) as usize));
+        3 * starts.count() + pointers.iter().filter(saves_lr).count()
+    };
+    // No memory starts just below a multiple of 16 MiB and reaches over it.
+    let first =
+        (highest + 1).saturating_sub(len).max(lowest >> 24 << 24).next_multiple_of(BASE_ALIGNMENT);
+    let all = lowest
+        .checked_sub(offset + 8)
+        .into_iter()
+        .flat_map(|last| (first..=last).step_by(BASE_ALIGNMENT as usize));
+    let scored: Vec<_> = all.map(|base| (base, score(base))).collect();
+    let best = scored.iter().map(|&(_, score)| score).max().unwrap_or(0);
+    scored.into_iter().filter(|&(_, score)| 4 * score >= 3 * best).map(|(base, _)| base).collect()
 }

@@ -1,15 +1,17 @@
 //! Trying the loops that reread a register which nothing models, and answering them.
 
-use thumbback_chips::{Rule, Source};
+use thumbback_chips::{Decorated, Rule, Source};
 use thumbback_cpu::Cpu;
-use thumbback_formats::{Guess, GuessBasis, Step};
+use thumbback_formats::{Address, Guess, GuessBasis, Step};
 
 use super::state::machine::Machine;
 use crate::guessing::answer::{self, History, Observation};
-use crate::guessing::trial::Trial;
+use crate::guessing::trial::{Answer, Trial};
+use crate::guessing::usage::{Usage, usage};
 use crate::guessing::wait::{Awaited, Wait};
 use crate::guessing::watch::Site;
 use crate::outcome::{Observer, Stuck};
+use crate::world::World;
 
 /// The most loops that one run tries, so that guessing never keeps it for long.
 const MAX_TRIALS: u32 = 2000;
@@ -18,6 +20,9 @@ const MAX_REMEMBERED_WAITS: usize = 16;
 const RECENT_STEPS: Step = 10_000;
 /// A loop that sleeps between its reads has read within this many steps of the sleep.
 const STEPS_BEFORE_SLEEP: Step = 32;
+
+/// A byte that is thrown away has been overwritten within this many steps.
+const DRAIN_STEPS: Step = 64;
 
 impl Machine {
     /// Puts a breakpoint on a read that is due for a trial, and tells the user of a very long wait.
@@ -40,8 +45,13 @@ impl Machine {
     pub(super) fn run_trial(&mut self) {
         let pc = self.cpu.registers().pc;
         let Some(site) = self.trials.site.filter(|site| site.pc == pc) else { return };
+        let board = &self.setup.board;
         let read = self.cpu.next_address().map(|(address, _)| {
-            self.setup.board.memory.bit_band(address).map_or(address, |(byte, _)| byte)
+            let decorated = Decorated::at(address).filter(|_| board.has_bit_manipulation_engine);
+            decorated
+                .map(|own| own.target())
+                .or(board.memory.bit_band(address).map(|(byte, _)| byte))
+                .unwrap_or(address)
         });
         // An accessor function reads other registers too, but the wait may also have ended.
         if read.is_none_or(|address| address & !3 != site.word)
@@ -63,7 +73,12 @@ impl Machine {
         }
     }
 
-    fn examine(&mut self, site: Site) -> Option<Awaited> {
+    /// Does `work` on a copy of this moment, in which `word` can be given other answers.
+    pub(super) fn with_trial<T>(
+        &mut self,
+        word: Address,
+        work: impl FnOnce(&mut Trial, &World) -> T,
+    ) -> Option<T> {
         if self.trials.cpu.is_none() {
             let copy = self
                 .trials
@@ -78,10 +93,35 @@ impl Machine {
             registers: (*self.cpu.registers(), self.cpu.fp_registers()),
             memory: self.cpu.memory().clone(),
             preview: &preview,
-            word: site.word,
+            word,
+            decorates: self.setup.board.has_bit_manipulation_engine,
         };
-        let value = world.preview(site.word, now, &Default::default())?;
-        Some(Wait::examine(&mut trial, &world.watch, site, &world.consoles, value))
+        Some(work(&mut trial, world))
+    }
+
+    fn examine(&mut self, site: Site) -> Option<Awaited> {
+        let value = self.world.preview(site.word, self.cpu.step(), &Default::default())?;
+        self.with_trial(site.word, |trial, world| {
+            Wait::examine(trial, &world.watch, site, &world.consoles, value)
+        })
+    }
+
+    /// Gives the first byte of input back if the last instruction has read it only to throw it away,
+    /// as a driver does that drains its UART before it listens.
+    pub(super) fn return_drained_byte(&mut self) {
+        let Some(byte) = self.world.console.first_read.take() else { return };
+        let Some(load) = self.cpu.last_instruction().and_then(|pc| self.cpu.instruction_at(pc))
+        else {
+            return;
+        };
+        let registers = *self.cpu.registers();
+        let is_drained = self.with_trial(0, |trial, _| {
+            let later = trial.instructions(Answer::UNCHANGED, 0..DRAIN_STEPS);
+            usage(&[vec![(load, registers)], later].concat()) == Usage::Unused
+        });
+        if is_drained == Some(true) {
+            self.world.console.put_back(byte);
+        }
     }
 
     fn answer(&mut self, site: Site, awaited: Awaited) {

@@ -74,7 +74,7 @@ impl Machine {
         let in_memory = (0..from.len)
             .try_fold(0, |value, offset| Some(value | byte(from.start + offset)? << (8 * offset)));
         let value = in_memory.or_else(|| self.world.access_device(step, from, None, DMA))?;
-        self.world.console.just_read = None;
+        (self.world.console.just_read, self.world.console.first_read) = (None, None);
         let value = value & u32::MAX >> (32 - 8 * to.len);
         if self.cpu.is_ram(to) {
             Some(value)

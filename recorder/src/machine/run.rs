@@ -83,6 +83,7 @@ impl Machine {
             .min(self.next_poll.min(self.world.deadline()).max(step + 1));
         let stop = self.cpu.run(&mut self.world, limit).map_err(Ending::Emulator)?;
         self.idle.note_steps(self.cpu.running(), self.cpu.step() - step);
+        self.return_drained_byte();
         match stop {
             Stop::Limit => {}
             Stop::Breakpoint => {

@@ -71,8 +71,9 @@ impl Evidence<'_> {
         {
             let likeness = (self.likeness)();
             let score = likeness.score_of(family);
-            return likeness.best_score()
-                > score + usize::from(ends_ram_of(stack, board) && likeness.words() < 4)
+            return needs.core.is_none() && likeness.stack_rules_out(family)
+                || likeness.best_score()
+                    > score + usize::from(ends_ram_of(stack, board) && likeness.words() < 4)
                 || 2 * score < likeness.words() && likeness.words() > 2;
         }
         let modelled = board

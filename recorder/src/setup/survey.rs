@@ -56,7 +56,9 @@ impl Survey {
             seen: FxHashSet::default(),
             paths: Vec::new(),
             doubtful: Vec::new(),
-            counts: [0; _], has_stack_limits: false };
+            counts: [0; _],
+            has_stack_limits: false,
+        };
         let is_handler = |entry: &u32| entry & 1 == 1 && !bytes_at(entry - 1).is_empty();
         let entries = (1..MAX_VECTORS).map_while(|index| {
             walk.word(vectors.wrapping_add(4 * index)).map(|entry| (index, entry))
@@ -73,8 +75,8 @@ impl Survey {
         let (counts, total) = (walk.counts, walk.counts.iter().sum::<usize>());
         // Data that is read as code shows a few of anything.
         let is_needed = |core: &CoreModel| {
-walk.has_stack_limits && *core == CoreModel::M23 ||
-            counts[*core as usize] * if *core == CoreModel::M3 { 30 } else { 400 } > total
+            walk.has_stack_limits && *core == CoreModel::M23
+                || counts[*core as usize] * if *core == CoreModel::M3 { 30 } else { 400 } > total
         };
         walk.survey.core = CoreModel::covering(
             CoreModel::ALL.into_iter().filter(is_needed).collect::<Vec<_>>().into_iter(),

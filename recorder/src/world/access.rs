@@ -1,5 +1,6 @@
 //! The core's accesses to devices.
 
+use thumbback_chips::Decorated;
 use thumbback_chips::model::{Signal, Write};
 use thumbback_cpu::{Bus, Requester};
 use thumbback_formats::{
@@ -78,6 +79,23 @@ impl World {
         Some((value & lanes) >> shift)
     }
 
+    #[cold]
+    fn access_decorated(
+        &mut self,
+        step: Step,
+        span: Span,
+        decorated: &Decorated,
+        stored: Option<u32>,
+        by: Requester,
+    ) -> Option<u32> {
+        let (target, mask) =
+            (Span::new(decorated.target(), span.len), u32::MAX >> (32 - 8 * span.len));
+        let (value, written) = decorated.apply(self.access_device(step, target, None, by)?, stored);
+        written
+            .map_or(Some(0), |written| self.access_device(step, target, Some(written & mask), by))
+            .map(|_| value & mask)
+    }
+
     fn apply_rules(&mut self, step: Step, word: Address, mut value: u32, is_write: bool) -> u32 {
         let (clock, now) = (self.clock, self.now(step));
         for rule in self.rules.iter_mut().filter(|rule| rule.address == word) {
@@ -115,7 +133,12 @@ impl Bus for World {
         stored: Option<u32>,
         by: Requester,
     ) -> Option<u32> {
-        let value = self.access_device(step, span, stored, by)?;
+        let value = match Decorated::at(span.start)
+            .filter(|_| self.setup.board.has_bit_manipulation_engine)
+        {
+            Some(decorated) => self.access_decorated(step, span, &decorated, stored, by)?,
+            None => self.access_device(step, span, stored, by)?,
+        };
         self.journal.access(step, span, stored.is_some(), value);
         self.after_devices(step);
         Some(value)

@@ -100,6 +100,7 @@ impl World {
             || self.links.failure.is_some()
             || self.system.checks_changed
             || self.console.just_read.is_some()
+            || self.console.first_read.is_some()
             || !self.active_dma.is_empty() && self.next_transfer().is_some();
     }
 

@@ -36,6 +36,7 @@ pub(super) const WIDE: Kind = Kind {
 };
 
 /// Not every timer has these.
+const SMCR: u32 = 0x08;
 const CCMR1: u32 = 0x18;
 const RCR: u32 = 0x30;
 
@@ -81,6 +82,11 @@ impl Timer {
 
     fn dma_enables(&self) -> u32 {
         field(self.words[DIER], 8, 5)
+    }
+
+    /// In the encoder modes and on an external clock it counts edges, and no pin brings it any.
+    fn is_running(&self) -> bool {
+        self.words[CR1] & ENABLE != 0 && !matches!(self.words[SMCR] & 0x4007, 1..=3 | 7 | 0x4000..)
     }
 
     fn is_down(&self) -> bool {
@@ -219,7 +225,7 @@ impl Peripheral for Timer {
     }
 
     fn is_counting(&self) -> bool {
-        self.words[CR1] & ENABLE != 0 && self.loaded.1 != 0
+        self.is_running() && self.loaded.1 != 0
     }
 }
 
