@@ -12,6 +12,8 @@ pub struct Hints {
     pub is_named: bool,
     /// Whether it belongs to a UART.
     pub is_uart: bool,
+    /// Whether it belongs to a timer.
+    pub is_timer: bool,
     /// What its status bits probably read as.
     pub rules: Vec<Rule>,
     /// The bits that show input, such as a pin, a received byte or a failure. They are never guessed.
@@ -52,7 +54,8 @@ const INPUT_PERIPHERALS: [&str; 14] = [
 ];
 /// On these buses the master makes its own input arrive.
 const MASTERS: [&str; 7] = ["SPI", "SSP", "SSI", "I2C", "IIC", "TWI", "I2S"];
-const TIMERS: [&str; 9] = ["TIM", "TMR", "TC", "RTC", "PIT", "GPT", "FTM", "TPM", "CT"];
+const TIMERS: [&str; 11] =
+    ["MRT", "RIT", "TIM", "TMR", "TC", "RTC", "PIT", "GPT", "FTM", "TPM", "CT"];
 const UP_COUNTERS: [&str; 10] =
     ["CNT", "COUNT", "COUNTER", "TC", "CNR", "CV", "TIMELR", "TIMERAWL", "STTMR", "TCNT"];
 
@@ -136,6 +139,11 @@ impl Names<'_> {
         })
     }
 
+    fn is_timer(&self) -> bool {
+        has_any(&self.peripheral, &TIMERS)
+            && !has_any(&self.peripheral, &["CTRL", "CTL", "CTI", "TCM", "TCH"])
+    }
+
     fn is_read_only(&self, register: &Register, field: &Field) -> bool {
         self.map.behaviour(register.word()).read_only & register.bits_of(field) != 0
     }
@@ -158,9 +166,7 @@ impl Names<'_> {
 
     /// A rule for the whole register: it counts, or it acknowledges a request.
     fn whole(&self) -> Option<Source> {
-        let is_timer = has_any(&self.peripheral, &TIMERS)
-            && !has_any(&self.peripheral, &["CTRL", "CTL", "CTI"]);
-        if is_timer && UP_COUNTERS.contains(&self.name.as_str()) {
+        if self.is_timer() && UP_COUNTERS.contains(&self.name.as_str()) {
             return Some(Source::Timer {
                 step: 1,
                 nanoseconds: 1000,
@@ -278,6 +284,7 @@ impl RegisterMap {
             // A cluster's name may stand before a register's own.
             let last = names.name.rsplit('_').next().unwrap_or("");
             hints.is_named = true;
+            hints.is_timer |= names.is_timer();
             hints.is_uart |= names.is_uart();
             let sends = TRANSMIT_REGISTERS.contains(&names.name.as_str())
                 || names.name.starts_with("USART") && last == "DATA"

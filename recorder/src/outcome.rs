@@ -61,6 +61,8 @@ pub struct Outcome {
     pub guessed_rules: Vec<(Rule, GuessBasis)>,
     /// The unmodelled bytes that served as consoles: the board's, then the guessed ones.
     pub consoles: Vec<Address>,
+    /// The exceptions that came in each millisecond: the board's, then the guessed ones.
+    pub periodic_exceptions: Vec<u16>,
     /// Its resets.
     pub resets: Resets,
     /// Each core.

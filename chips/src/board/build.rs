@@ -78,6 +78,7 @@ impl Layers {
                 wired: Vec::new(),
                 register_map: Arc::default(),
                 has_bit_manipulation_engine: self.bit_manipulation_engine == Some(true),
+                periodic_exceptions: Vec::new(),
                 words: Vec::new(),
                 has_writable_flash: self.writable_flash == Some(true),
                 skips: self.skips.clone(),
@@ -109,6 +110,11 @@ impl Layers {
                 }
             }
         }
+        board.periodic_exceptions = self
+            .periodic_irqs
+            .iter()
+            .map(|irq| board.exception(irq.value, irq))
+            .collect::<Result<_, _>>()?;
         board.fill(VENDOR_PRIVATE_BUS);
         board.describe(register_map);
         for entry in &self.console_registers {

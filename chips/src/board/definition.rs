@@ -55,6 +55,8 @@ pub struct Board {
     pub has_writable_flash: bool,
     /// Whether it has the Kinetis BME, whose addresses operate on the bits of a peripheral.
     pub has_bit_manipulation_engine: bool,
+    /// The exceptions that become pending in each millisecond, for timers that nothing models.
+    pub periodic_exceptions: Vec<u16>,
     /// Whether a board file says where the vector table lies.
     pub has_own_vectors: bool,
     /// What some bits of its registers read as.

@@ -26,6 +26,8 @@ pub(super) struct BoardFile {
     pub(super) bit_banding: Option<bool>,
     pub(super) writable_flash: Option<bool>,
     pub(super) bit_manipulation_engine: Option<bool>,
+    #[serde(default)]
+    pub(super) periodic_irqs: Vec<Spanned<i16>>,
     pub(super) svd: Option<PathBuf>,
     #[serde(default)]
     pub(super) skip: Vec<Spanned<String>>,

@@ -34,6 +34,7 @@ pub struct Layers {
     pub(super) vectors: Option<Located<u32>>,
     pub(super) bit_banding: Option<bool>,
     pub(super) bit_manipulation_engine: Option<bool>,
+    pub(super) periodic_irqs: Vec<Located<i16>>,
     pub(super) writable_flash: Option<bool>,
     /// The SVD file that the board names.
     pub svd: Option<PathBuf>,
@@ -163,6 +164,7 @@ impl Layers {
         self.writable_flash = file.writable_flash.or(self.writable_flash);
         self.bit_manipulation_engine =
             file.bit_manipulation_engine.or(self.bit_manipulation_engine);
+        self.periodic_irqs.extend(file.periodic_irqs.into_iter().map(|irq| source.locate(irq)));
         self.bit_banding = file.bit_banding.or(self.bit_banding);
         self.svd = file.svd.map(|path| folder.join(path)).or(self.svd.take());
         for (number, new) in [

@@ -191,7 +191,7 @@ impl Watch {
 
     /// Adds a rule that a trial has found, and gives the word's sites their trials again.
     pub(crate) fn adopt(&mut self, rule: Rule) {
-        let Some(word) = self.words.get_mut(&rule.address) else { return };
+        let Some(word) = self.word(rule.address) else { return };
         word.guesses.retain(|old| old.rule.bits & !rule.bits != 0);
         word.guesses.push(Guessed { rule, basis: GuessBasis::Trial, is_announced: true });
         for site in &mut word.sites {

@@ -52,7 +52,7 @@ impl Machine {
         {
             return self.wait_for_input(observer);
         }
-        Err(EndReason::Idle.into())
+        if self.guess_timer_interrupt(registers) { Ok(()) } else { Err(EndReason::Idle.into()) }
     }
 
     /// Wakes the core if it has cause to, and else lets time pass until it might.

@@ -17,6 +17,7 @@ mod segments;
 mod skip;
 mod start;
 mod state;
+mod timer_guess;
 mod turns;
 
 pub use live::{Pause, Stops};

@@ -40,6 +40,7 @@ impl Machine {
             guesses: self.world.guesses.iter().map(|(_, guess)| guess.clone()).collect(),
             consoles: self.world.consoles.clone(),
             stuck: if is_explained { self.unanswered_waits() } else { Vec::new() },
+            periodic_exceptions: self.world.periodic.clone(),
             resets: self.resets,
             cores: self.whereabouts(),
             disturbed: self.chaos.take_disturbed(),

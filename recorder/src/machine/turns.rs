@@ -175,6 +175,9 @@ impl Machine {
         };
         system.systick.next_event().is_some() && tick_wakes
             || self.world.expects_stimulus()
+            || self.world.periodic.iter().any(|&number| {
+                system.nvic.would_preempt(number, system.nvic.execution_priority(&view.registers))
+            })
             || self.world.devices.all.iter().any(is_armed)
     }
 }

@@ -32,6 +32,14 @@ impl Setup {
                 new_consoles.iter().map(|address| format!("{address:#010x}")).collect();
             keys.push(("console_registers", format!("[{}]", addresses.join(", "))));
         }
+        let new_timers = &outcome.periodic_exceptions[self.board.periodic_exceptions.len()..];
+        if !new_timers.is_empty() {
+            let irqs: Vec<_> = new_timers
+                .iter()
+                .map(|number| number - thumbback_formats::exception::IRQ0)
+                .collect();
+            keys.push(("periodic_irqs", format!("{irqs:?}")));
+        }
         if !skips.is_empty() {
             keys.push((
                 "skip",

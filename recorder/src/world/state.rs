@@ -33,6 +33,9 @@ pub(crate) struct World {
     pub(crate) guesses: Vec<(Step, Guess)>,
     /// The bytes of unmodelled registers whose writes go to the console.
     pub(crate) consoles: Vec<Address>,
+    /// The exceptions that become pending in each millisecond, and when they next do.
+    pub(crate) periodic: Vec<u16>,
+    pub(super) next_period: Option<Cycle>,
     pub(super) finds_consoles: bool,
     pub(super) console_finder: ConsoleFinder,
     /// Whether a store has changed a flash that has no modelled controller.
@@ -103,6 +106,8 @@ impl World {
             watch: Watch::new(board.register_map.clone(), guesses),
             guesses: Vec::new(),
             consoles: board.console_registers.clone(),
+            periodic: board.periodic_exceptions.clone(),
+            next_period: (!board.periodic_exceptions.is_empty()).then_some(0),
             finds_consoles: guesses && !setup.has_named_console,
             console_finder: ConsoleFinder::default(),
             has_overwritten_flash: false,

@@ -50,7 +50,28 @@ impl World {
         self.waiting.iter_mut().chain([&mut self.system]).for_each(|system| system.advance(&io));
         self.devices.advance(all, &mut io);
         self.apply_due_stimuli(step);
+        self.pend_periodic(step);
         self.after_devices(step);
+    }
+
+    fn pend_periodic(&mut self, step: Step) {
+        let (now, period) = (self.now(step), Cycle::from(self.clock.hertz() / 1000));
+        if let Some(next) = self.next_period.as_mut().filter(|next| **next <= now) {
+            *next = (now / period + 1) * period;
+            let nvic = &mut self.system.nvic;
+            for &number in self.periodic.iter().filter(|_| now > 0) {
+                if nvic.enabled.has(number) {
+                    nvic.pend(number);
+                }
+            }
+        }
+    }
+
+    /// Makes an exception pending now, and from then on in each millisecond.
+    pub(crate) fn make_periodic(&mut self, step: Step, number: u16) {
+        self.periodic.push(number);
+        self.next_period = Some(self.now(step));
+        self.advance(step, false);
     }
 
     /// Lets the core sleep until `time`.
@@ -73,7 +94,7 @@ impl World {
         }
         let mut next_event = earliest(
             earliest(self.system.next_event(), self.devices.next_event()),
-            self.stimuli.next_time(),
+            earliest(self.stimuli.next_time(), self.next_period),
         );
         if !self.links.attached.is_empty() {
             let now = self.now(step);
