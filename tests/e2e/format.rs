@@ -193,7 +193,17 @@ fn the_specification_is_enough_to_read_a_recording() {
             }
             "SUMM" => (0..4).for_each(|_| bytes.list(|span| span.numbers(2)).clear()),
             "SEGM" => last_hash = Some(bytes.numbers(10)[2]),
-            "ENDR" => assert_eq!(bytes.numbers(2), [0, 0]),
+            "ENDR" => {
+                assert_eq!(bytes.numbers(2), [0, 0]);
+                bytes.list(|guess| (guess.numbers(5), guess.bytes()));
+                bytes.list(|register| {
+                    (
+                        register.bytes(),
+                        register.numbers(2),
+                        register.list(|field| (field.bytes(), field.take(2))),
+                    )
+                });
+            }
             "tabl" => {
                 assert_eq!(
                     bytes.numbers(3),

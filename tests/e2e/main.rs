@@ -1,6 +1,7 @@
 //! End-to-end tests: the real binary, real firmware, a real GDB, and QEMU as the oracle.
 
 mod bad_input;
+mod catalogue;
 mod changes;
 mod chips;
 mod cores;
@@ -11,6 +12,7 @@ mod endings;
 mod exports;
 mod format;
 mod gdb;
+mod guessing;
 mod hunting;
 mod images;
 mod index;

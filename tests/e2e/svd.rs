@@ -8,12 +8,12 @@ use xtask::packages::svd_files;
 
 use crate::support::*;
 
-fn vendor_file(name: &str) -> String {
+pub fn vendor_file(name: &str) -> String {
     svd_files().unwrap().join(name).display().to_string()
 }
 
 #[test]
-fn every_vendor_file_loads_or_is_refused_with_its_element() {
+fn every_vendor_file_loads() {
     let folder = svd_files().unwrap();
     let files: Vec<PathBuf> = ["svd", "xml"]
         .into_iter()
@@ -27,7 +27,6 @@ fn every_vendor_file_loads_or_is_refused_with_its_element() {
         );
         if said.status != 0 {
             println!("{}", said.err.trim());
-            said.assert_error(&[file.to_str().unwrap(), "not a usable SVD file", "`"]);
         }
         said.status == 0
     };
@@ -37,8 +36,7 @@ fn every_vendor_file_loads_or_is_refused_with_its_element() {
         let odd = scope.spawn(|| count_from(1));
         count_from(0) + odd.join().unwrap()
     });
-    println!("{loaded} of {} loaded", files.len());
-    assert!(files.len() == 595 && loaded >= 592);
+    assert_eq!((files.len(), loaded), (595, 595));
 }
 
 #[test]
@@ -52,13 +50,13 @@ fn a_chip_without_a_board_gets_to_main_with_the_printed_rules() {
     for wanted in
         ["bit 10 of RCC.CR to be 1", "bit 25 of RCC.CR to be 1", "bits 0xc of RCC.CFGR to be 0xc"]
     {
-        let said =
-            record(&firmware, &["--svd", &svd, "--board", &files.write("rules.toml", &rules)]).said;
+        let board = files.write("rules.toml", &rules);
+        let said = record(&firmware, &["--svd", &svd, "--board", &board, "--guess", "off"]).said;
         assert_has(&said.err, &[wanted, " in rcc_", "(rcc.c:", "which the firmware touched: RCC."]);
         rules += &format!("{}\n", said.err.split("\n\n").nth(1).unwrap());
     }
-    let recorded =
-        record(&firmware, &["--svd", &svd, "--board", &files.write("rules.toml", &rules)]);
+    let board = files.write("rules.toml", &rules);
+    let recorded = record(&firmware, &["--svd", &svd, "--board", &board, "--guess", "off"]);
     assert_eq!(recorded.said.status, 23, "{rules}{:?}", recorded.said);
     // The file gives the register a reset value of 0x63, and makes its ready flags read-only.
     let first = &recorded.list("history rcc.cr")[0];

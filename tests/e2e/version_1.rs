@@ -107,11 +107,11 @@ fn a_board_file_and_a_stimulus_file() {
 fn a_newer_version_says_to_upgrade() {
     let newer = |name: &str| {
         let mut bytes = std::fs::read(path(name)).unwrap();
-        bytes[8] = 2;
+        bytes[8] = 99;
         Recorded::of(&bytes)
     };
-    newer("counter.tbk").run("info").assert_error(&["version 2", "upgrade thumbback"]);
-    trace(&newer("counter.pack").path, "unpack").assert_error(&["version 2", "upgrade thumbback"]);
+    newer("counter.tbk").run("info").assert_error(&["version 99", "upgrade thumbback"]);
+    trace(&newer("counter.pack").path, "unpack").assert_error(&["version 99", "upgrade thumbback"]);
     let kinds: String = chunks(&std::fs::read(path("counter.tbk")).unwrap())
         .into_iter()
         .map(|own| own.kind)

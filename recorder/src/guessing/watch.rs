@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use thumbback_chips::model::Write;
-use thumbback_chips::{Hints, RegisterMap, Rule};
+use thumbback_chips::{Hints, RegisterMap, Rule, Source};
 use thumbback_formats::{Address, GuessBasis, Step};
 
 use super::answer::{Control, Observation};
@@ -68,6 +68,20 @@ pub(crate) struct Word {
     /// What was last written, the bits that this changed, and when.
     pub(crate) written: Option<(u32, u32, Step)>,
     pub(crate) writes_since_read: u32,
+}
+
+impl Word {
+    /// Whether `rule` would change nothing. A delay that a guessed counter serves still looks like a wait.
+    pub(crate) fn has_guess_as_good_as(&self, rule: &Rule) -> bool {
+        self.guesses.iter().any(|own| match (&own.rule.source, &rule.source) {
+            (Source::Timer { step: old, .. }, Source::Timer { step: new, .. }) => {
+                own.basis == GuessBasis::Trial
+                    && old.signum() == new.signum()
+                    && old.abs() >= new.abs()
+            }
+            _ => false,
+        })
+    }
 }
 
 pub(crate) struct Watch {

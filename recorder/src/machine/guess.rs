@@ -151,7 +151,7 @@ impl Machine {
                 (Some((bits, value)), answer::choose(site.word, &word.waits, history))
             }
         };
-        let Some(rule) = rule else { return };
+        let Some(rule) = rule.filter(|rule| !word.has_guess_as_good_as(rule)) else { return };
         let is_answerable =
             matches!(awaited, Awaited::Status(..) | Awaited::Counter(_)) && ruled & rule.bits == 0;
         if is_answerable && self.options.guesses {
