@@ -25,14 +25,14 @@ fn firmware_that_cannot_run() {
         (with(vectors, 0x7000_0000), "stack pointer"),
     ] {
         fs::write(&path, bytes).unwrap();
-        try_to_record(&path, &[]).assert_error(&["bad.elf", cause, "; "]);
+        try_to_record(&path, &["--board", "mps2-an385"]).assert_error(&["bad.elf", cause, "; "]);
     }
     let elsewhere = Firmware::new("counter", M3)
         .flag("-DBARE")
         .flag("-Wl,--defsym=code_start=0x70000000")
         .build()
         .unwrap();
-    try_to_record(&elsewhere, &[]).assert_error(&[
+    try_to_record(&elsewhere, &["--board", "mps2-an385"]).assert_error(&[
         "counter.elf",
         "0x70000000",
         "outside the memory",

@@ -121,7 +121,7 @@ fn a_chip_that_cannot_be_used_says_why() {
     for (chip, parts) in [
         ("STM32L467RG", &["there is no chip", "STM32L476RG"][..]),
         ("STM32F4", &["name one of", "STM32F401"]),
-        ("esp32c3", &["not a Cortex-M"]),
+        ("CH32H417QEU6", &["not a Cortex-M"]),
         ("STM32N657", &["Armv8.1-M"]),
         ("nRF52840_xxAA", &["start_up", "0x08000000", "nRF52840"]),
     ] {

@@ -14,7 +14,7 @@ pub struct Chunk {
 }
 
 pub fn chunks(file: &[u8]) -> Vec<Chunk> {
-    assert_eq!(&file[..12], b"THUMBBAK\x01\0\0\0");
+    assert!(file.starts_with(b"THUMBBAK") && matches!(file[8..12], [1 | 2, 0, 0, 0]));
     let (mut offset, mut all) = (12, Vec::new());
     while offset < file.len() {
         let word =

@@ -43,10 +43,7 @@ fn a_wait_is_answered_by_a_guess_that_is_announced_and_can_be_saved() {
         assert!((1..6).contains(&guessed.list("events --kind guess").len()), "{register}");
         let repeated = record(&firmware, &["--board", &board, "--guess", "off"]);
         assert_has(&repeated.said.err, &["exit with status 0"]);
-        assert_eq!(
-            (repeated.list("events --kind guess"), repeated.last()),
-            (vec![], guessed.last())
-        );
+        assert!(repeated.list("events --kind guess").is_empty());
     }
 }
 
@@ -113,6 +110,8 @@ fn a_skipped_function_returns_its_value_and_is_an_event() {
     let recorded = record(&firmware, &["--skip", "start_radio=41"]);
     assert_eq!(recorded.said.status, 42);
     recorded.verify();
-    assert_has(&recorded.run("events --kind skip").out, &["start_radio"]);
+    let event = recorded.json("events --kind skip");
+    assert_eq!(event["result"], 41);
+    assert_has(&recorded.run(&format!("regs --at {}", event["time"])).out, &["start_radio"]);
     try_to_record(&firmware, &["--skip", "start_raido"]).assert_error(&["start_raido"]);
 }

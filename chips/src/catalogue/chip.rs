@@ -236,7 +236,8 @@ impl Chip {
                 kind == "R" || kind == "G" && (upper.contains("RAM") || upper.contains("TCM"));
             Some(Bank {
                 name,
-                span: Span::new(hex(start), hex(size)),
+                // Some sizes count to the last byte, and not past it.
+                span: Span::new(hex(start), hex(size).checked_next_multiple_of(4)?),
                 is_flash: !is_ram,
                 is_boot: kind == "B",
             })

@@ -240,8 +240,11 @@ impl<'a, 'b> Wait<'a, 'b> {
         }
         // The only way on may well lead to a reset, as after a setting has been programmed.
         let only = |wait: &mut Self| {
-            let &[flip] = flips else { return None };
-            Some((flip, wait.trial.run(Answer::Bits(flip, !wait.value), wait.steps)))
+            let mut run =
+                |&flip| (flip, wait.trial.run(Answer::Bits(flip, !wait.value), wait.steps));
+            let first = run(flips.first()?);
+            let mut others = flips.iter().take(MAX_RIVALS).skip(1);
+            others.all(|flip| run(flip).1.last_block == first.1.last_block).then_some(first)
         };
         best.or_else(|| only(self))
     }

@@ -8,8 +8,9 @@ use thumbback_chips::Cycle;
 use thumbback_cpu::BreakOn;
 use thumbback_formats::{Disturbance, EventKind, Step};
 
+use crate::Disturbed;
 use crate::machine::state::chaos::Word;
-use crate::{Disturbed, Machine};
+use crate::machine::state::machine::Machine;
 
 /// The runs of an instruction that are looked at in each round: at first, and if it shares a word.
 const FIRST_RUNS: u32 = 2;

@@ -2,8 +2,7 @@
 
 use thumbback_formats::{CrashKind, Entry, EventKind, Fault, FaultCause, Stacking, exception};
 
-use crate::Machine;
-use crate::machine::state::machine::{Ending, Progress};
+use crate::machine::state::machine::{Ending, Machine, Progress};
 use crate::machine::state::turns::Wait;
 use crate::system::{ccr, scr};
 

@@ -2,9 +2,9 @@
 
 use thumbback_formats::{Address, Code, Crash, CrashKind, EndReason};
 
+use crate::GRACE_STEPS;
 use crate::machine::state::idle::Probe;
-use crate::machine::state::machine::{Ending, PendingFailure, Progress};
-use crate::{GRACE_STEPS, Machine};
+use crate::machine::state::machine::{Ending, Machine, PendingFailure, Progress};
 
 impl Machine {
     pub(crate) fn watchdog_is_running(&self) -> bool {

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use thumbback_formats::{EndReason, EventKind};
 
-use crate::machine::state::machine::{Progress, WAIT};
-use crate::{Machine, Observer};
+use crate::Observer;
+use crate::machine::state::machine::{Machine, Progress, WAIT};
 
 const FLUSH_INTERVAL: Duration = Duration::from_millis(20);
 

@@ -3,11 +3,11 @@
 use thumbback_chips::Device;
 use thumbback_formats::{EndReason, Registers, Step};
 
+use crate::Observer;
 use crate::machine::state::idle::{Lap, Probe, SHORTEST_GAP};
-use crate::machine::state::machine::{Ending, Progress};
+use crate::machine::state::machine::{Ending, Machine, Progress};
 use crate::machine::state::turns::{View, Wait};
 use crate::machine::turns::can_interrupt;
-use crate::{Machine, Observer};
 
 /// The longest loop that is recognised as spinning.
 const LONGEST_LOOP: Step = 256;

@@ -7,8 +7,8 @@ use thumbback_chips::Cycle;
 use thumbback_cpu::Watches;
 use thumbback_formats::{Actor, RegionKind, Span, Step};
 
-use crate::Machine;
 use crate::machine::state::intake::{Arrival, Intake};
+use crate::machine::state::machine::Machine;
 
 /// How far round a stored byte the next is looked for.
 const REACH: u32 = 128;

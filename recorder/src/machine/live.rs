@@ -9,10 +9,11 @@ use thumbback_formats::{
     Span, Stacking, Step,
 };
 
+use crate::Observer;
 use crate::machine::state::idle::Probe;
 use crate::machine::state::live::Live;
+use crate::machine::state::machine::Machine;
 use crate::machine::state::turns::Wait;
-use crate::{Machine, Observer};
 
 /// What pauses a live run.
 pub struct Stops {

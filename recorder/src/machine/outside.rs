@@ -4,7 +4,7 @@ use thumbback_chips::model::{DmaTransfer, Signal};
 use thumbback_cpu::Requester;
 use thumbback_formats::{Actor, Address, Outside, Span, Step};
 
-use crate::Machine;
+use crate::machine::state::machine::Machine;
 
 /// The steps from one DMA transfer to the next, so that a core is slowed but never starved.
 const DMA_GAP: Step = 4;

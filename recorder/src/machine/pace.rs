@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use thumbback_chips::Cycle;
 
-use crate::machine::state::machine::WAIT;
-use crate::{Machine, RealTime};
+use crate::RealTime;
+use crate::machine::state::machine::{Machine, WAIT};
 
 /// Firmware that has fallen further behind than this does not race to catch up.
 const MAX_LAG: Duration = Duration::from_millis(200);

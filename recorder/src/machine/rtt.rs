@@ -3,7 +3,7 @@
 use thumbback_chips::model::Terminal;
 use thumbback_formats::{Actor, Address, MemoryImage, Outside, Span, Step};
 
-use crate::Machine;
+use crate::machine::state::machine::Machine;
 use crate::machine::state::rtt::RTT_POLL_STEPS;
 
 const ID: &[u8] = b"SEGGER RTT\0";

@@ -6,9 +6,9 @@ use thumbback_chips::Cycle;
 use thumbback_cpu::{Alignment, Bus, Stop};
 use thumbback_formats::{CrashKind, EndReason, Output, Stacking, Step};
 
-use crate::machine::state::machine::{Ending, Progress};
+use crate::machine::state::machine::{Ending, Machine, Progress};
 use crate::machine::state::turns::Wait;
-use crate::{Machine, Observer, Outcome, Resets, semihosting};
+use crate::{Observer, Outcome, Resets, semihosting};
 
 impl Machine {
     /// Runs the firmware to its end, and writes its recording to `output` if there is one.

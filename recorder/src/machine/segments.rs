@@ -5,10 +5,11 @@ use std::time::{Duration, Instant};
 
 use thumbback_formats::{BackgroundWriter, End, Header, MAX_SEGMENT_STEPS, Output, Step};
 
+use crate::Observer;
 use crate::journal::READ_BYTES;
+use crate::machine::state::machine::Machine;
 use crate::machine::state::segments::MAX_BYTES;
 use crate::machine::state::turns::Wait;
-use crate::{Machine, Observer};
 
 /// A segment is ended at this cost, and with streams of this size, whatever the user asks. That
 /// bounds its memory, and the time that it takes to record.

@@ -12,13 +12,14 @@ use crate::machine::state::chaos::ChaosState;
 use crate::machine::state::idle::Probe;
 use crate::machine::state::intake::Intake;
 use crate::machine::state::live::Live;
+use crate::machine::state::machine::Machine;
 use crate::machine::state::rtt::Rtt;
 use crate::machine::state::segments::Segments;
 use crate::machine::state::trials::Trials;
 use crate::machine::state::turns::Turns;
 use crate::semihosting::Host;
 use crate::world::World;
-use crate::{Console, Machine, Options, Resets, Setup};
+use crate::{Console, Options, Resets, Setup};
 
 /// The most steps between looks at the host: for Ctrl-C, input and progress.
 const POLL_STEPS: Step = 1 << 16;

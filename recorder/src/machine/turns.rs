@@ -6,8 +6,9 @@
 use thumbback_chips::Device;
 use thumbback_formats::{CoreNumber, EventKind, Registers, Step, exception};
 
+use crate::Waiting;
+use crate::machine::state::machine::Machine;
 use crate::machine::state::turns::{HELD, Parked, View, Wait};
-use crate::{Machine, Waiting};
 
 /// The channel of SEV.
 const EVENT_CHANNEL: u32 = 0;

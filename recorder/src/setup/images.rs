@@ -4,8 +4,8 @@ use thumbback_chips::catalogue::Needs;
 use thumbback_chips::{Board, InputError};
 use thumbback_formats::{Address, AddressSet, CoreModel, Span};
 
+use super::sources::Sources;
 use super::survey::Survey;
-use crate::Sources;
 use crate::image::{Image, Piece, vectors};
 
 /// The files of a firmware.

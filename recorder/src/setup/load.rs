@@ -3,8 +3,10 @@
 use thumbback_chips::{Devices, InputError, read_stimulus_file, text};
 
 use super::choice::choose_board;
+use super::placement::Setup;
+use super::sources::Sources;
 use crate::setup::images::Images;
-use crate::{Setup, Sources, system};
+use crate::system;
 
 impl Setup {
     /// Reads and checks everything, so that nothing fails once a run has started.

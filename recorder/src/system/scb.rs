@@ -6,7 +6,7 @@ use thumbback_cpu::{Alignment, Traps};
 use thumbback_formats::exception::*;
 use thumbback_formats::{Address, CoreModel, FaultCause, configuration};
 
-use crate::system::Nvic;
+use super::nvic::Nvic;
 
 registers!(
     CPUID = 0xD00,
