@@ -96,7 +96,7 @@ impl Board {
     /// The register that holds the lowest of some `bits` of a word: its name if it has one, its
     /// address, and the shift from it to the word.
     fn holder(&self, word: Address, bits: u32) -> (Option<&str>, Address, u32) {
-        let byte = word | bits.trailing_zeros().min(31) / 8;
+        let byte = word | (bits.trailing_zeros().min(31) / 8);
         let named =
             self.registers.iter().find(|(_, span)| span.contains(byte) && span.start >= word);
         named.map_or((None, word, 0), |(name, span)| (Some(name), span.start, span.start % 4 * 8))
