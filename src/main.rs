@@ -13,6 +13,8 @@ use clap::Parser;
 
 fn main() -> ExitCode {
     let commands::CommandLine { command, verbose } = Parser::parse();
+    // A limit on the size of files then gives an error, as a full disk does, and no signal.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     match logging::start(verbose).and_then(|()| command.run()) {
         Ok(status) => status,
         Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,

@@ -1,13 +1,13 @@
 //! Files that appear whole or not at all, and never in place of something else.
 
-use std::fs::{self, File};
-use std::io::{self, IsTerminal};
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use tempfile::TempPath;
+use thumbback_formats::OutputFile;
 
 pub fn is_same_file(one: &Path, other: &Path) -> bool {
     let [one, other] = [one, other]
@@ -25,10 +25,14 @@ pub fn binary_stdout() -> Result<File> {
 }
 
 pub struct Saved {
-    file: File,
+    sink: Sink,
     path: PathBuf,
-    /// Where it lies until it is whole, unless it is a pipe or a device.
-    partial: Option<TempPath>,
+}
+
+enum Sink {
+    /// A pipe or a device.
+    Stream(File),
+    File(OutputFile),
 }
 
 fn cannot_write(path: &Path) -> String {
@@ -39,30 +43,19 @@ impl Saved {
     /// `-` is standard output.
     pub fn create(path: &Path, may_replace: bool) -> Result<Self> {
         let existing = path.metadata().ok();
-        if path == Path::new("-") {
-            return Ok(Self { file: binary_stdout()?, path: path.into(), partial: None });
-        }
-        if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-            return Ok(Self {
-                file: File::create(path).with_context(|| cannot_write(path))?,
-                path: path.into(),
-                partial: None,
-            });
-        }
-        ensure!(
-            may_replace || existing.is_none_or(|metadata| metadata.len() == 0),
-            "{}: it exists, and is not replaced; choose another path",
-            path.display()
-        );
-        let path = path.canonicalize().unwrap_or(path.into());
-        let folder =
-            path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        let made = tempfile::Builder::new()
-            .prefix(".thumbback")
-            .permissions(fs::Permissions::from_mode(0o666))
-            .tempfile_in(folder);
-        let (file, partial) = made.with_context(|| cannot_write(&path))?.into_parts();
-        Ok(Self { file, path, partial: Some(partial) })
+        let sink = if path == Path::new("-") {
+            Sink::Stream(binary_stdout()?)
+        } else if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
+            Sink::Stream(File::create(path).with_context(|| cannot_write(path))?)
+        } else {
+            ensure!(
+                may_replace || existing.is_none_or(|metadata| metadata.len() == 0),
+                "{}: it exists, and is not replaced; choose another path",
+                path.display()
+            );
+            Sink::File(OutputFile::new(path).with_context(|| cannot_write(path))?)
+        };
+        Ok(Self { sink, path: path.into() })
     }
 
     /// As `create`, for what a terminal may get.
@@ -70,21 +63,22 @@ impl Saved {
         if path != Path::new("-") {
             return Self::create(path, may_replace);
         }
-        let file = io::stdout().as_fd().try_clone_to_owned()?.into();
-        Ok(Self { file, path: path.into(), partial: None })
+        let stdout = io::stdout().as_fd().try_clone_to_owned()?.into();
+        Ok(Self { sink: Sink::Stream(stdout), path: path.into() })
     }
 
-    pub fn file(&mut self) -> &mut File {
-        &mut self.file
+    pub fn file(&mut self) -> &mut dyn Write {
+        match &mut self.sink {
+            Sink::Stream(stream) => stream,
+            Sink::File(file) => file,
+        }
     }
 
     /// Puts the file in its place if it was `written`.
     pub fn finish<T>(self, written: io::Result<T>) -> Result<T> {
-        let place = |value| {
-            self.partial
-                .map_or(Ok(()), |partial| partial.persist(&self.path))
-                .map(|()| value)
-                .map_err(|error| error.error)
+        let place = |value| match self.sink {
+            Sink::Stream(_) => Ok(value),
+            Sink::File(mut file) => file.place().map(|()| value),
         };
         written.and_then(place).with_context(|| cannot_write(&self.path))
     }

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use bincode::{Decode, Encode};
 
 use crate::chunk::{self, Chunk};
-use crate::{Address, PAGE_SIZE, Span, codec};
+use crate::{Address, OutputFile, PAGE_SIZE, Span, codec};
 
 /// A bit for each word of a page.
 pub type PageWords = [u32; PAGE_SIZE as usize / 128];
@@ -77,14 +77,15 @@ impl ExactIndex {
             return Err(io::Error::other("another kind of file has its name"));
         }
         let raw = codec::encode(self);
-        let folder =
-            path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        let permissions = std::os::unix::fs::PermissionsExt::from_mode(0o666);
-        let mut file = tempfile::Builder::new()
-            .prefix(".thumbback")
-            .permissions(permissions)
-            .tempfile_in(folder)?;
-        file.write_all(&chunk::frame(KIND, &zstd::bulk::compress(&raw, 1)?, raw.len())?)?;
-        file.persist(path).map(drop).map_err(|error| error.error)
+        let bytes = chunk::frame(KIND, &zstd::bulk::compress(&raw, 1)?, raw.len())?;
+        let write = || {
+            let mut file = OutputFile::new(path)?;
+            file.write_all(&bytes).and_then(|()| file.place())
+        };
+        match write() {
+            // Several readers of one recording may save its index at the same moment.
+            Err(error) if error.kind() == io::ErrorKind::ResourceBusy => write(),
+            outcome => outcome,
+        }
     }
 }

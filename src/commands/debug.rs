@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use thumbback_debugger::{Continuation, Live, PauseReason, StopConditions};
 use thumbback_formats::{Address, CoreNumber, EndReason, FpRegisters, Registers, Step};
 use thumbback_gdb_server::Server;
@@ -124,11 +124,14 @@ impl Debug {
             destination.is_file(),
             "-o: `debug` reads its recording as it writes it; name a file"
         );
-        let (output, path) = destination.create(self.flags.ring)?;
-        let name = path.clone().unwrap_or_default();
-        machine
-            .start_live(output)
-            .with_context(|| format!("{}: cannot write the recording", name.display()))?;
+        let (output, written) = destination.create(self.flags.ring)?;
+        let name = written.path.clone().unwrap_or_default();
+        if let Err(error) = machine.start_live(output) {
+            // Ending the recording gives the writer's own error.
+            return Err(
+                written.failure(&machine.finish(EndReason::Interrupted).err().unwrap_or(error))
+            );
+        }
         let recorder = Arc::new(Recorder {
             machine: Mutex::new(machine),
             stop: stop.clone(),
@@ -152,6 +155,6 @@ impl Debug {
         let reason = machine.live_end();
         let outcome = machine.finish(reason);
         lock(&recorder.terminal).take();
-        User::new(Summary::new(&self.flags, &setup, &symbols), stop).conclude(outcome, path)
+        User::new(Summary::new(&self.flags, &setup, &symbols), stop).conclude(outcome, &written)
     }
 }

@@ -1,6 +1,5 @@
 //! `thumbback extract`.
 
-use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};

@@ -25,11 +25,11 @@ impl Record {
         let mut machine = Machine::new(setup.clone(), options, console)?;
         let mut user =
             User::new(Summary::new(&self.flags, &setup, &symbols), running::stop_flag()?);
-        let (output, path) = destination.create(self.flags.ring)?;
-        if let (Some(path), Some(_)) = (&path, self.flags.ring) {
+        let (output, written) = destination.create(self.flags.ring)?;
+        if let (Some(path), Some(_)) = (&written.path, self.flags.ring) {
             user.save_on_signal(path.clone())?;
         }
         let outcome = machine.record(Some(output), &mut user);
-        user.conclude(outcome, path)
+        user.conclude(outcome, &written)
     }
 }

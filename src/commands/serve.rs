@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use thumbback_debugger::Continuation;
-use thumbback_formats::{FormatError, Reader};
+use thumbback_formats::{FormatError, Reader, is_being_written};
 use thumbback_gdb_server::{SCRIPT, Server};
 
 use crate::arguments::{CONVENTIONS, Recording, When};
@@ -66,7 +66,11 @@ impl Serve {
 fn wait_for_first_segment(path: &Path) {
     let is_empty =
         || path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0);
-    let is_early = || is_empty() || matches!(Reader::open(path), Err(FormatError::NothingWhole));
+    let is_early = || match Reader::open(path) {
+        // A whole recording that a recorder holds is about to be replaced.
+        Ok(reader) => !reader.may_grow() && is_being_written(path),
+        Err(error) => is_empty() || matches!(error, FormatError::NothingWhole),
+    };
     if is_early() {
         output::note(&format!("waiting for the first steps in {}", path.display()));
     }

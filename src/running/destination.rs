@@ -1,17 +1,23 @@
 //! Where a recording goes. It never replaces another kind of file.
 
 use std::ffi::OsStr;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use thumbback_formats::{MIN_RING_BYTES, Output};
+use thumbback_formats::{MIN_RING_BYTES, Output, OutputFile, Reader};
 
 use crate::saving;
 
-/// A recording's output, and its path if it has one.
-pub type Opened = (Output, Option<PathBuf>);
+/// The place that a recording is being written to.
+pub struct Written {
+    /// Standard output has none.
+    pub path: Option<PathBuf>,
+    /// The size and date of the recording that was there before.
+    old: Option<(u64, SystemTime)>,
+}
 
 pub enum Destination {
     StandardOutput,
@@ -70,34 +76,57 @@ impl Destination {
     }
 
     /// Opens the file, as a ring of that size or not.
-    pub fn create(self, ring: Option<u64>) -> Result<Opened> {
+    pub fn create(self, ring: Option<u64>) -> Result<(Output, Written)> {
         self.check(ring)?;
+        let is_file = self.is_file();
         let (file, path) = match self {
             Self::StandardOutput => {
-                return Ok((Output::Whole(Box::new(saving::binary_stdout()?)), None));
+                let stream = Box::new(saving::binary_stdout()?);
+                return Ok((Output::Stream(stream), Written { path: None, old: None }));
             }
-            Self::After(stem) => create_after(&stem)?,
+            Self::Named(path) if !is_file => {
+                let stream = File::create(&path).map_err(|error| cannot_write(&path, error))?;
+                return Ok((
+                    Output::Stream(Box::new(stream)),
+                    Written { path: Some(path), old: None },
+                ));
+            }
+            Self::After(stem) => create_after(&stem, OutputFile::reserve_new)?,
             Self::Named(path) => {
-                // A server that has the old one open goes on reading it, undisturbed.
-                if thumbback_formats::is_recording(&path) {
-                    fs::canonicalize(&path)
-                        .and_then(fs::remove_file)
-                        .map_err(|error| cannot_write(&path, error))?;
-                }
-                let opened = File::options()
-                    .read(ring.is_some())
-                    .write(true)
-                    .create(true)
-                    .truncate(true)
-                    .open(&path);
-                (opened.map_err(|error| cannot_write(&path, error))?, path)
+                (OutputFile::reserve(&path).map_err(|error| cannot_write(&path, error))?, path)
             }
         };
         let output = match ring {
-            Some(size) => Output::Ring { file, path: path.clone(), size },
-            None => Output::Whole(Box::new(file)),
+            Some(size) => Output::Ring { file, size },
+            None => Output::File(file),
         };
-        Ok((output, Some(path)))
+        Ok((output, Written { old: size_and_date(&path), path: Some(path) }))
+    }
+}
+
+fn size_and_date(path: &Path) -> Option<(u64, SystemTime)> {
+    let metadata = path.metadata().ok().filter(|metadata| metadata.len() > 0)?;
+    Some((metadata.len(), metadata.modified().ok()?))
+}
+
+impl Written {
+    /// The error for a recording that failed, which says what is left of it. It holds `cause` as
+    /// text, since a closed pipe is a failure here.
+    pub fn failure(&self, cause: &io::Error) -> anyhow::Error {
+        let is_file = |path: &&Path| path.is_file() || !path.exists();
+        let is_taken =
+            matches!(cause.kind(), io::ErrorKind::NotFound | io::ErrorKind::ResourceBusy);
+        let remains = match self.path.as_deref().filter(is_file) {
+            None => "what was sent ends early",
+            Some(_) if is_taken => "this run is lost, so record it again to another path",
+            Some(path) if self.old.is_some() && self.old == size_and_date(path) => {
+                "the earlier recording there is unchanged"
+            }
+            Some(path) if Reader::open(path).is_ok() => "what was written before still opens",
+            Some(_) => "nothing of it was kept",
+        };
+        let name = self.path.as_deref().unwrap_or(Path::new("standard output")).display();
+        anyhow!("{name}: the recording stops short: {cause}; {remains}")
     }
 }
 
@@ -106,11 +135,14 @@ fn cannot_write(path: &Path, error: io::Error) -> anyhow::Error {
 }
 
 /// Creates a file with the first free name that starts with `stem`.
-pub(super) fn create_after(stem: &OsStr) -> Result<(File, PathBuf)> {
+pub(super) fn create_after<F>(
+    stem: &OsStr,
+    create_new: fn(&Path) -> io::Result<F>,
+) -> Result<(F, PathBuf)> {
     for number in 1u64.. {
         let mut name = stem.to_owned();
         name.push(if number == 1 { ".tbk".into() } else { format!("-{number}.tbk") });
-        match File::create_new(&name) {
+        match create_new(name.as_ref()) {
             Ok(file) => return Ok((file, name.into())),
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
             Err(error) => return Err(cannot_write(name.as_ref(), error)),

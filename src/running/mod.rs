@@ -14,11 +14,11 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use anyhow::{Result, anyhow, bail};
-pub use destination::Destination;
+use anyhow::{Result, bail};
+pub use destination::{Destination, Written};
 pub use flags::RunFlags;
 use flags::Switch;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
 pub use summary::Summary;
 pub use terminal::RawTerminal;
 use thumbback_formats::Step;
@@ -54,8 +54,6 @@ pub fn stop_flag() -> io::Result<Arc<AtomicBool>> {
     for signal in [SIGINT, SIGTERM, SIGHUP] {
         signal_hook::flag::register(signal, stop.clone())?;
     }
-    // A limit on the size of files is then an error, as a full disk is.
-    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
     Ok(stop)
 }
 
@@ -81,21 +79,10 @@ impl<'a> User<'a> {
     }
 
     /// Prints the summary, and gives the exit status.
-    pub fn conclude(
-        mut self,
-        outcome: io::Result<Outcome>,
-        path: Option<PathBuf>,
-    ) -> Result<ExitCode> {
+    pub fn conclude(mut self, outcome: io::Result<Outcome>, written: &Written) -> Result<ExitCode> {
         self.terminal = None;
-        let name =
-            path.as_ref().map_or("standard output".into(), |path| path.display().to_string());
-        // As text, since a closed pipe is a failure here.
-        let outcome = outcome.map_err(|error| {
-            anyhow!(
-                "{name}: the recording stops short: {error}; what was written before still opens"
-            )
-        })?;
-        self.summary.print(&outcome, path.as_deref());
+        let outcome = outcome.map_err(|error| written.failure(&error))?;
+        self.summary.print(&outcome, written.path.as_deref());
         self.summary.save_board(&outcome)?;
         match (outcome.failure, outcome.console_error) {
             (Some(failure), _) => bail!(failure),
@@ -133,7 +120,7 @@ impl Observer for User<'_> {
             self.ring.as_mut().filter(|_| self.wants_copy.swap(false, Ordering::Relaxed))?;
         let mut stem = ring.with_extension("").into_os_string();
         stem.push("-saved");
-        let (file, path) = destination::create_after(&stem)
+        let (file, path) = destination::create_after(&stem, |path| File::create_new(path))
             .inspect_err(|error| note(&format!("warning: {error}")))
             .ok()?;
         *copy = path;

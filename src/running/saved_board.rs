@@ -1,6 +1,5 @@
 //! `--save-board`. The file is replaced only while it is as thumbback wrote it, so no correction is lost.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;

@@ -2,27 +2,27 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::path::PathBuf;
+
 use std::thread::{self, JoinHandle};
 
 use crossbeam::channel::{Receiver, Sender, bounded};
 
 use super::ring::Ring;
-use crate::{End, Firmware, Header, MemoryImage, Piece, Writer};
+use crate::{End, Firmware, Header, MemoryImage, OutputFile, Piece, Writer};
 
 /// Segments that may wait. A slow disk then slows the recorder instead of filling memory.
 const QUEUE_LENGTH: usize = 4;
 
 /// Where a recording goes.
 pub enum Output {
-    /// All of it, to a file or a pipe.
-    Whole(Box<dyn Write + Send>),
+    /// All of it, to a pipe or a device.
+    Stream(Box<dyn Write + Send>),
+    /// All of it, to a file that is placed as soon as it holds a whole segment.
+    File(OutputFile),
     /// Its newest part.
     Ring {
-        /// An empty file, open for reading and writing.
-        file: File,
-        /// The path of that file.
-        path: PathBuf,
+        /// The file.
+        file: OutputFile,
         /// The most bytes to keep, beside the image.
         size: u64,
     },
@@ -61,19 +61,26 @@ fn serve<T>(
     Err(io::Error::other("the run was abandoned"))
 }
 
+fn refuse_to_save<W>(_: &Writer<W>, _: File) -> io::Result<()> {
+    Err(io::Error::other("only a ring can be saved"))
+}
+
 impl BackgroundWriter {
     /// See [`Writer::new`].
     pub fn new(output: Output, header: Header, firmware: Firmware, loaded: MemoryImage) -> Self {
         let (queue, messages) = bounded(QUEUE_LENGTH);
         let thread = thread::spawn(move || match output {
-            Output::Whole(output) => {
-                let writer = Writer::new(output, &header, &{ firmware }, loaded)?;
-                let no_ring = |_: &_, _| Err(io::Error::other("only a ring can be saved"));
-                serve(writer, messages, Writer::append, no_ring, Writer::finish)
+            Output::Stream(stream) => {
+                let writer = Writer::new(stream, &header, &{ firmware }, loaded)?;
+                serve(writer, messages, Writer::append, refuse_to_save, Writer::finish)
             }
-            Output::Ring { file, path, size } => {
-                let ring =
-                    Ring::new(Writer::new(file, &header, &{ firmware }, loaded)?, &path, size)?;
+            Output::File(file) => {
+                let writer = Writer::new(file, &header, &{ firmware }, loaded)?;
+                let finish = |writer: Writer<_>, end: &End| writer.finish_file(end, u64::MAX);
+                serve(writer, messages, Writer::append_and_place, refuse_to_save, finish)
+            }
+            Output::Ring { file, size } => {
+                let ring = Ring::new(Writer::new(file, &header, &{ firmware }, loaded)?, size);
                 serve(ring, messages, Ring::append, Ring::save, Ring::finish)
             }
         });

@@ -13,7 +13,8 @@ use crate::key_frame::{KeyFrame, MemoryChanges};
 use crate::segment::StoredStreams;
 use crate::table::Table;
 use crate::{
-    End, Firmware, Header, MemoryImage, Peeked, Segment, SegmentEntry, SegmentFacts, State, Summary,
+    End, Firmware, Header, MemoryImage, OutputFile, Peeked, Segment, SegmentEntry, SegmentFacts,
+    State, Summary,
 };
 
 /// zstd's default: it keeps ahead of the emulator on one core.
@@ -154,12 +155,12 @@ impl<W: Write> Writer<W> {
     }
 
     /// Appends the end and the table, and gives the size of the file.
-    pub fn finish(self, end: &End) -> io::Result<u64> {
+    pub fn finish(mut self, end: &End) -> io::Result<u64> {
         self.finish_within(end, u64::MAX)
     }
 
     /// The table is left out if the file would pass `size` with it.
-    fn finish_within(mut self, end: &End, size: u64) -> io::Result<u64> {
+    fn finish_within(&mut self, end: &End, size: u64) -> io::Result<u64> {
         self.table.end = Some(self.put(chunk::END, end)?);
         let offset = self.written.to_le_bytes();
         let mut bytes = chunk::pack(chunk::TABLE, &self.table, &mut self.compressor)?;
@@ -181,5 +182,18 @@ impl<W: Write> Writer<W> {
     fn count(&mut self, bytes: &[u8]) -> u64 {
         self.written += bytes.len() as u64;
         self.written - bytes.len() as u64
+    }
+}
+
+impl Writer<OutputFile> {
+    /// A recording opens from its first segment on, so the file may then replace an older one.
+    fn append_and_place(&mut self, piece: Piece) -> io::Result<()> {
+        self.append(piece)?;
+        self.output.place()
+    }
+
+    fn finish_file(mut self, end: &End, size: u64) -> io::Result<u64> {
+        let written = self.finish_within(end, size)?;
+        self.output.check_kept().map(|()| written)
     }
 }

@@ -3,12 +3,11 @@
 //! It is an ordinary recording at every moment. When it is full, its newer segments are copied to
 //! a new file that takes its place in one step, so neither a kill nor a reader meets a torn one.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::{Path, PathBuf};
 
 use super::{COMPRESSION_LEVEL, Piece, Writer};
-use crate::{End, EndReason, SegmentEntry, chunk};
+use crate::{End, EndReason, OutputFile, SegmentEntry, chunk};
 
 /// The smallest ring: a snapshot of the device registers and a little memory, and a segment.
 pub const MIN_RING_BYTES: u64 = 8 << 10;
@@ -19,8 +18,7 @@ const END_BYTES: u64 = 1 << 10;
 const PARTS: u64 = 4;
 
 pub(super) struct Ring {
-    writer: Writer<File>,
-    path: PathBuf,
+    writer: Writer<OutputFile>,
     /// The most bytes in the file, beside the image.
     size: u64,
     /// Where the first segment starts.
@@ -28,8 +26,8 @@ pub(super) struct Ring {
 }
 
 impl Ring {
-    pub(super) fn new(writer: Writer<File>, path: &Path, size: u64) -> io::Result<Self> {
-        Ok(Self { start: writer.written, writer, path: path.canonicalize()?, size })
+    pub(super) fn new(writer: Writer<OutputFile>, size: u64) -> Self {
+        Self { start: writer.written, writer, size }
     }
 
     fn max_file_bytes(&self) -> u64 {
@@ -38,7 +36,7 @@ impl Ring {
 
     pub(super) fn append(&mut self, mut piece: Piece) -> io::Result<()> {
         let (written, room) = (self.writer.written, self.max_file_bytes() - END_BYTES - self.start);
-        let snapshots = |writer: &Writer<File>| -> Vec<u64> {
+        let snapshots = |writer: &Writer<OutputFile>| -> Vec<u64> {
             let starts = writer.table.segments.iter().filter(|entry| entry.facts.snapshot);
             starts.map(|entry| entry.key_frame).collect()
         };
@@ -49,7 +47,8 @@ impl Ring {
         });
         let mut packed = self.writer.pack(piece)?;
         if written - self.start + packed.len() <= room {
-            return self.writer.commit(packed);
+            self.writer.commit(packed)?;
+            return self.writer.output.place();
         }
         let snapshots = snapshots(&self.writer);
         let fits = |limit| snapshots.iter().find(|&start| written - start + packed.len() <= limit);
@@ -64,19 +63,16 @@ impl Ring {
                  give --ring several times that"
             )));
         }
-        let partial = self.start_copy(kept)?;
+        self.start_copy(kept)?;
         self.writer.commit(packed)?;
-        partial.persist(&self.path).map_err(|error| error.error)
+        self.writer.output.place()
     }
 
     /// Makes the writer go on in a new file, which has the segments from the offset `kept` on.
-    fn start_copy(&mut self, kept: u64) -> io::Result<tempfile::TempPath> {
-        let folder = self.path.parent().unwrap_or(Path::new("."));
-        let (mut file, path) =
-            tempfile::Builder::new().prefix(".thumbback").tempfile_in(folder)?.into_parts();
-        fs::set_permissions(&path, self.writer.output.metadata()?.permissions())?;
-        self.copy(0..self.start, &mut file)?;
-        self.copy(kept..self.writer.written, &mut file)?;
+    fn start_copy(&mut self, kept: u64) -> io::Result<()> {
+        let file = self.writer.output.successor()?;
+        self.copy(0..self.start, file.file())?;
+        self.copy(kept..self.writer.written, file.file())?;
         let (writer, dropped) = (&mut self.writer, kept - self.start);
         writer.table.segments.retain(|entry| entry.key_frame >= kept);
         for SegmentEntry { key_frame, streams, summary, facts_chunk, .. } in
@@ -87,19 +83,19 @@ impl Ring {
                 .for_each(|offset| *offset -= dropped);
         }
         (writer.output, writer.written) = (file, writer.written - dropped);
-        Ok(path)
+        Ok(())
     }
 
-    fn copy(&self, range: std::ops::Range<u64>, to: &mut File) -> io::Result<()> {
-        let mut from = &self.writer.output;
+    fn copy(&self, range: std::ops::Range<u64>, mut to: &File) -> io::Result<()> {
+        let mut from = self.writer.output.file();
         from.seek(SeekFrom::Start(range.start))?;
-        let copied = io::copy(&mut from.take(range.end - range.start), to);
+        let copied = io::copy(&mut from.take(range.end - range.start), &mut to);
         from.seek(SeekFrom::End(0)).and(copied).map(drop)
     }
 
     /// Writes what it holds now as a whole recording.
     pub(super) fn save(&self, mut to: File) -> io::Result<()> {
-        self.copy(0..self.writer.written, &mut to)?;
+        self.copy(0..self.writer.written, &to)?;
         let (end, compressor) = (
             End::from(EndReason::Interrupted),
             &mut zstd::bulk::Compressor::new(COMPRESSION_LEVEL)?,
@@ -109,6 +105,6 @@ impl Ring {
 
     pub(super) fn finish(self, end: &End) -> io::Result<u64> {
         let size = self.max_file_bytes();
-        self.writer.finish_within(end, size)
+        self.writer.finish_file(end, size)
     }
 }

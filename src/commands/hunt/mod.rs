@@ -153,6 +153,8 @@ impl Hunt {
         options.max_steps.get_or_insert(DEFAULT_STEPS);
         let input = Arc::new(LazyLock::new(read_input as fn() -> _));
         let mut trial = Trial { setup, options, input, stop: running::stop_flag()? };
+        // The path is held from the start, so that a second hunt cannot replace what this one finds.
+        let (output, written) = destination.create(self.flags.ring)?;
         let calm = trial.runner().run(Chaos::Off, None)?;
         self.flags.save_board(&trial.setup, &calm)?;
         if !has_limit && matches!(calm.reason, EndReason::Exit(0) | EndReason::Idle) {
@@ -190,15 +192,17 @@ impl Hunt {
         };
         // A run that has been found is kept, even after Ctrl-C.
         trial.stop.store(false, Ordering::Relaxed);
-        let (output, path) = destination.create(self.flags.ring)?;
-        let failed = trial.runner().run(chaos, Some(output))?;
+
+        let failed = trial.runner().run(chaos, Some(output)).map_err(|error| {
+            error.downcast().map_or_else(|other| other, |cause| written.failure(&cause))
+        })?;
         ensure!(
             failed.reason.code() != 0,
             "the run did not fail again; check that its files and device programs behave the same each time"
         );
-        Summary::new(&self.flags, &trial.setup, &symbols).print(&failed, path.as_deref());
+        Summary::new(&self.flags, &trial.setup, &symbols).print(&failed, written.path.as_deref());
         shrink::tell_needed(&mut trial.runner(), &failed, &symbols)?;
-        let run = Run::open(&path.unwrap_or_default())?;
+        let run = Run::open(&written.path.unwrap_or_default())?;
         match run.crash().filter(|crash| crash.step >= run.first()) {
             Some(crash) => Format::default()
                 .one(&ask_why_it_crashed(&mut Cursor::new(run.clone()), Some(crash))?),
