@@ -23,6 +23,12 @@ impl Recording {
     pub fn open(&self) -> Result<Arc<Run>> {
         Ok(Run::open(&self.path)?)
     }
+
+    /// Opens it for one answer, which comes with the warnings about it.
+    pub fn answer<T>(&self, work: impl FnOnce(&Arc<Run>) -> Result<T>) -> Result<T> {
+        let run = self.open()?;
+        crate::caveats::add_to(&run, work(&run))
+    }
 }
 
 /// A TIME. In JSON it is a number or a string.

@@ -1,6 +1,7 @@
 //! The `thumbback` command: arguments in, text or JSON out, with one file for each command.
 
 mod arguments;
+mod caveats;
 mod commands;
 mod logging;
 mod output;

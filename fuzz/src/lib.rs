@@ -6,6 +6,9 @@
 #[path = "../../src/arguments.rs"]
 mod arguments;
 #[allow(dead_code)]
+#[path = "../../src/caveats.rs"]
+mod caveats;
+#[allow(dead_code)]
 #[path = "../../src/commands/mod.rs"]
 mod commands;
 #[allow(dead_code)]

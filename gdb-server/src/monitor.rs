@@ -127,6 +127,16 @@ impl Replayed {
         self.debugger.catch_up()?;
         self.follow_leader()?;
         let run = self.debugger.cursor.run().clone();
+        let is_question = matches!(
+            command,
+            Command::Mem { .. }
+                | Command::History { .. }
+                | Command::Events { .. }
+                | Command::Why { .. }
+        );
+        if is_question && self.debugger.live().is_none() {
+            run.truncation().iter().for_each(|text| print(&format!("warning: {text}")));
+        }
         match command {
             Command::When => {
                 let now = self.debugger.cursor.now();

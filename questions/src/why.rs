@@ -60,12 +60,15 @@ pub fn ask_why_it_failed(cursor: &mut Cursor, time: Step) -> Result<WhyAnswer> {
 pub fn ask_why_it_crashed(cursor: &mut Cursor, crash: Option<&Crash>) -> Result<WhyAnswer> {
     cursor.run().check_complete()?;
     let Some(crash) = crash else {
+        let run = cursor.run();
+        let cause = match run.truncation() {
+            Some(truncation) => format!("{truncation}, so it does not show how the run ended"),
+            None => "the run did not crash".into(),
+        };
+        let name = run.path().display();
         return fail(
             ErrorKind::NoAnswer,
-            format!(
-                "{}: the run did not crash; name a WHERE, a variable or address to follow",
-                cursor.run().path().display()
-            ),
+            format!("{name}: {cause}; name a WHERE, a variable or address to follow"),
         );
     };
     let links = Explanation::new(cursor).of_crash(crash)?;

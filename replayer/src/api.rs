@@ -99,6 +99,11 @@ impl Recording {
         self.0.first()..=self.0.last()
     }
 
+    /// Whether the file ends before its run did, so that answers know nothing of the rest.
+    pub fn is_truncated(&self) -> bool {
+        self.0.is_truncated()
+    }
+
     /// The number of cores on the board.
     pub fn cores(&self) -> usize {
         self.0.header().cores.len()

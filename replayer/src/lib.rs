@@ -44,6 +44,7 @@
 
 mod api;
 mod cache;
+mod caveats;
 mod cursor;
 mod cut;
 mod error;

@@ -198,6 +198,10 @@ impl Store {
         self.caches.symbols.get_or_init(read).as_ref().map_err(Error::clone)
     }
 
+    pub(crate) fn symbols_if_read(&self) -> Option<&Symbols> {
+        self.caches.symbols.get()?.as_ref().ok()
+    }
+
     /// The pages, code and devices that a segment touches.
     pub fn summary(&self, number: SegmentNumber) -> Result<&Summary> {
         let read = || self.reader.summary(number).map_err(|error| self.error_in(number, error));

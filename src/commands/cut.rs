@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::DecimalBytes;
+use thumbback_replayer::internal::Run;
 
 use crate::arguments::{self, CONVENTIONS, Recording, When};
 use crate::output;
@@ -28,8 +29,11 @@ pub struct Cut {
 
 impl Cut {
     pub fn run(self) -> Result<()> {
-        let run = self.recording.open()?;
-        let (from, to) = arguments::range(self.from, self.to, &run)?;
+        self.recording.answer(|run| self.cut(run))
+    }
+
+    fn cut(&self, run: &Run) -> Result<()> {
+        let (from, to) = arguments::range(self.from, self.to, run)?;
         let may_replace = thumbback_formats::is_recording(&self.output)
             && !saving::is_same_file(&self.output, run.path());
         let mut saved = Saved::create(&self.output, may_replace)?;

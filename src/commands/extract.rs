@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use thumbback_replayer::internal::Run;
 
 use crate::arguments::Recording;
 use crate::output;
@@ -22,7 +23,10 @@ pub struct Extract {
 
 impl Extract {
     pub fn run(self) -> Result<()> {
-        let run = self.recording.open()?;
+        self.recording.answer(|run| self.extract(run))
+    }
+
+    fn extract(&self, run: &Run) -> Result<()> {
         let firmware = run.symbols()?.firmware();
         let file = match self.image {
             Some(number) => firmware.files.get(number.wrapping_sub(1)),

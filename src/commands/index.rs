@@ -4,8 +4,10 @@ use std::fmt;
 
 use anyhow::Result;
 use thumbback_formats::ExactIndex;
+use thumbback_replayer::internal::Run;
 
 use crate::arguments::Recording;
+use crate::caveats::Marking;
 use crate::output::{self, Format, Sink};
 
 #[derive(clap::Args)]
@@ -34,12 +36,19 @@ impl fmt::Display for Indexed {
 }
 
 impl Index {
-    pub fn run(mut self) -> Result<()> {
-        let run = self.recording.open()?;
+    pub fn run(self) -> Result<()> {
+        self.recording.answer(|run| self.index(run))
+    }
+
+    fn index(&self, run: &Run) -> Result<()> {
         let bar = output::progress("indexing", run.last() - run.first());
         let replayed = run.build_index(&|steps| bar.inc(steps))?;
         drop(bar);
         let path = ExactIndex::path(run.path()).display().to_string();
-        self.format.one(&Indexed { path, segments: run.segment_count(), replayed })
+        Marking::new(self.format, run).one(&Indexed {
+            path,
+            segments: run.segment_count(),
+            replayed,
+        })
     }
 }

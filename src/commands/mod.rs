@@ -29,6 +29,7 @@ use anyhow::Result;
 use thumbback_replayer::internal::Cursor;
 
 use crate::arguments::{CONVENTIONS, Recording};
+use crate::caveats::Marking;
 use crate::output::{Format, Sink};
 
 /// A time-travel debugger for Arm Cortex-M firmware
@@ -125,7 +126,9 @@ pub struct Ask<Q: Question> {
 }
 
 impl<Q: Question> Ask<Q> {
-    fn run(mut self) -> Result<()> {
-        self.question.answer(&mut Cursor::new(self.recording.open()?), &mut self.format)
+    fn run(self) -> Result<()> {
+        self.recording.answer(|run| {
+            self.question.answer(&mut Cursor::new(run.clone()), &mut Marking::new(self.format, run))
+        })
     }
 }

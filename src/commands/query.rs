@@ -10,6 +10,7 @@ use thumbback_replayer::internal::Cursor;
 
 use super::{Question, calls, events, history, info, mem, races, regs, why};
 use crate::arguments::Recording;
+use crate::caveats::{self, Marked};
 use crate::output::{self, CANNOT_WRITE, Sink};
 
 const MAX_REQUEST_BYTES: u64 = 1 << 20;
@@ -27,11 +28,12 @@ pub struct Query {
 pub struct Line<W> {
     out: W,
     note: Option<String>,
+    is_truncated: bool,
 }
 
 impl<W: Write> Line<W> {
     pub fn new(out: W) -> Self {
-        Self { out, note: None }
+        Self { out, note: None, is_truncated: false }
     }
 
     fn text(&mut self, text: &str) -> Result<()> {
@@ -41,7 +43,7 @@ impl<W: Write> Line<W> {
 
 impl<W: Write> Sink for Line<W> {
     fn one(&mut self, answer: &(impl Serialize + Display)) -> Result<()> {
-        output::write_json(&mut self.out, answer)
+        output::write_json(&mut self.out, &Marked { answer, is_truncated: self.is_truncated })
     }
 
     /// The items stream, so an error among them comes after those before it.
@@ -63,7 +65,7 @@ impl<W: Write> Sink for Line<W> {
             text.into_iter()
                 .try_for_each(|text| self.text(&format!(r#","{name}":{}"#, Value::from(text))))?;
         }
-        self.text("}")
+        self.text(if self.is_truncated { r#","truncated":true}"# } else { "}" })
     }
 
     fn note(&mut self, text: &str) {
@@ -80,7 +82,7 @@ fn ask<Q: Question>(
     serde_json::from_value::<Q>(fields.into())?.answer(cursor, sink)
 }
 
-pub fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
+pub fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut Line<impl Write>) -> Result<()> {
     const OPS: &str = "info, mem, regs, history, calls, events, why or races";
     let mut fields: Map<_, _> =
         serde_json::from_slice(request).context("a request must be one JSON object")?;
@@ -88,6 +90,7 @@ pub fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut impl Sink) -> Resu
         bail!("the request has no `op`; use {OPS}")
     };
     cursor.follow()?;
+    sink.is_truncated = cursor.run().is_truncated();
     cursor.core = None;
     match op.to_lowercase().as_str() {
         "info" => ask::<info::Info>(fields, cursor, sink),
@@ -106,6 +109,9 @@ impl Query {
     pub fn run(self) -> Result<()> {
         const CANNOT_READ: &str = "cannot read standard input";
         let mut cursor = Cursor::new(self.recording.open()?);
+        // Damaged symbols are an error only of the requests that need them.
+        let _ = cursor.run().symbols();
+        caveats::warn(cursor.run());
         let (mut input, mut line) = (io::stdin().lock(), Line::new(output::stdout()));
         loop {
             let mut request = Vec::new();
@@ -134,10 +140,10 @@ impl Query {
             };
             match answered {
                 Err(error) if error.is::<io::Error>() => return Err(error),
-                Err(error) => output::write_json(
-                    &mut line.out,
-                    &serde_json::json!({ "error": format!("{error:#}") }),
-                )?,
+                Err(error) => {
+                    line.is_truncated = cursor.run().is_truncated();
+                    line.one(&serde_json::json!({ "error": format!("{error:#}") }))?;
+                }
                 Ok(()) => {}
             }
             line.text("\n")?;

@@ -46,6 +46,9 @@ impl Serve {
         }
         let run = self.recording.open()?;
         run.symbols()?;
+        if !self.follow || !is_being_written(run.path()) {
+            crate::caveats::warn(&run);
+        }
         let future = if self.follow { Continuation::Followed } else { Continuation::None };
         let server = Server {
             start: self.at.step(&run)?,

@@ -4,8 +4,10 @@ use std::fmt;
 
 use anyhow::Result;
 use thumbback_formats::Step;
+use thumbback_replayer::internal::Run;
 
 use crate::arguments::Recording;
+use crate::caveats::Marking;
 use crate::output::{self, Format, Sink};
 
 #[derive(clap::Args)]
@@ -48,8 +50,11 @@ impl fmt::Display for Verified {
 }
 
 impl Verify {
-    pub fn run(mut self) -> Result<()> {
-        let run = self.recording.open()?;
+    pub fn run(self) -> Result<()> {
+        self.recording.answer(|run| self.verify(run))
+    }
+
+    fn verify(&self, run: &Run) -> Result<()> {
         let bar = output::progress("verifying", run.last() - run.first());
         let outcomes = run.verify(&|steps| bar.inc(steps));
         drop(bar);
@@ -64,7 +69,11 @@ impl Verify {
         }
         let outcome =
             outcomes.into_iter().collect::<Result<(), _>>().and_then(|()| run.check_bytes());
-        self.format.one(&Verified { ok: outcome.is_ok(), segments: run.segment_count(), good })?;
+        Marking::new(self.format, run).one(&Verified {
+            ok: outcome.is_ok(),
+            segments: run.segment_count(),
+            good,
+        })?;
         Ok(outcome?)
     }
 }

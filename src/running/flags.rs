@@ -146,6 +146,11 @@ impl RunFlags {
             allow_programs: self.allow_programs,
         })?;
         let symbols = Symbols::new(setup.firmware.clone());
+        if !self.symbols.is_empty() {
+            for mismatch in symbols.mismatches(&setup.board.memory, &setup.loaded) {
+                note(&format!("warning: {mismatch}"));
+            }
+        }
         let mut options = Options::default();
         options.max_steps = self.max_steps;
         options.max_time = self.max_time;

@@ -6,6 +6,7 @@
 
 mod arguments;
 mod bounds;
+mod build_check;
 mod dies;
 mod dwarf;
 mod functions;
@@ -14,6 +15,7 @@ mod lines;
 mod names;
 mod place;
 mod show;
+mod stored;
 mod table;
 mod types;
 
@@ -21,9 +23,11 @@ use std::sync::OnceLock;
 
 pub use arguments::{Part, Signature, Slot};
 pub use bounds::Overrun;
+pub use build_check::Mismatch;
 pub use functions::Function;
 pub use names::NameError;
 pub use place::{Place, parse_number};
+pub use stored::{StoredSection, stored_sections};
 use thumbback_formats::{Address, Firmware};
 pub use types::Type;
 

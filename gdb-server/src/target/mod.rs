@@ -25,6 +25,8 @@ pub(crate) struct Replayed {
     pub(crate) bookmarks: BTreeMap<String, Step>,
     pub(crate) threads: threads::Threads,
     request: resume::Request,
+    /// Lines for the client's console, which go out before the next stop.
+    pub(crate) console: Vec<String>,
     pub(crate) is_extended: bool,
     /// Whether the client has killed the program, and not run it again.
     pub(crate) is_killed: bool,
@@ -47,6 +49,7 @@ impl Replayed {
             debugger,
             bookmarks: BTreeMap::new(),
             request: resume::Request::default(),
+            console: Vec::new(),
             is_extended: false,
             is_killed: false,
             leader: server.leader.clone(),

@@ -65,6 +65,9 @@ impl Replayed {
             false => self.debugger.resume(direction, cancel)?,
         };
         self.note_move();
+        if halt == Halt::Edge(Direction::Forward) && self.debugger.live().is_none() {
+            self.console.extend(self.run().truncation().map(|text| format!("warning: {text}")));
+        }
         let stopped = self.debugger.thread_of(&halt, direction)?;
         let is_own = match halt {
             Halt::Stepped => is_step,

@@ -1,6 +1,6 @@
 //! ELF files, loaded by load address as a flash programmer would.
 
-use object::read::elf::{ElfFile32, FileHeader, ProgramHeader, SectionHeader};
+use object::read::elf::{ElfFile32, FileHeader, SectionHeader};
 use object::{Architecture, LittleEndian, Object, ObjectKind, ObjectSection, elf};
 use thumbback_formats::{Address, CoreModel, Span};
 
@@ -29,7 +29,9 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Contents, String> {
         return Err("it is an object file or a library; link it into a firmware first".into());
     }
     let file = File::parse(bytes).map_err(damaged)?;
-    let pieces = pieces(&file)?;
+    let sections = thumbback_symbols::stored_sections(bytes).map_err(damaged)?.into_iter();
+    let pieces =
+        sections.map(|own| Piece { start: own.load_address, bytes: own.bytes.to_vec() }).collect();
     let vectors = VECTOR_SECTIONS
         .iter()
         .find_map(|name| Some(file.section_by_name(name)?.address() as Address));
@@ -41,40 +43,6 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Contents, String> {
     };
     let variables = file.elf_section_table().iter().filter(is_variable).map(span).collect();
     Ok(Contents { pieces, core: core(&file)?, vectors, variables })
-}
-
-/// Goes by sections where there are any, since a segment may start with the file's own headers.
-fn pieces(file: &File) -> Result<Vec<Piece>, String> {
-    let stored = |section: &&elf::SectionHeader32<_>| {
-        section.sh_flags(LittleEndian).contains(elf::SHF_ALLOC)
-            && section.sh_type(LittleEndian) != elf::SHT_NOBITS
-    };
-    let sections: Vec<_> = file.elf_section_table().iter().filter(stored).collect();
-    let mut pieces = Vec::new();
-    for segment in file
-        .elf_program_headers()
-        .iter()
-        .filter(|segment| segment.p_type(LittleEndian) == elf::PT_LOAD)
-    {
-        let data = segment
-            .data(LittleEndian, file.data())
-            .map_err(|()| damaged("a segment lies past its end"))?;
-        let within = |section: &&elf::SectionHeader32<_>| {
-            let start = section
-                .sh_offset(LittleEndian)
-                .checked_sub(segment.p_offset(LittleEndian))? as usize;
-            Some(start..start + section.sh_size(LittleEndian) as usize)
-                .filter(|range| range.end <= data.len())
-        };
-        let whole = file.elf_section_table().is_empty().then_some(0..data.len());
-        for range in
-            sections.iter().filter_map(within).chain(whole).filter(|range| !range.is_empty())
-        {
-            let start = segment.p_paddr(LittleEndian).wrapping_add(range.start as u32);
-            pieces.push(Piece { start, bytes: data[range].to_vec() });
-        }
-    }
-    Ok(pieces)
 }
 
 /// Tags of the build attributes, from the addenda to Arm's ABI.

@@ -24,7 +24,8 @@ pub struct Setup {
     pub board: Board,
     /// The files, and the names of the board's registers.
     pub firmware: Firmware,
-    pub(crate) loaded: MemoryImage,
+    /// The memory as the images load it.
+    pub loaded: MemoryImage,
     /// The bytes that were loaded, by the addresses that the files give.
     pub(crate) spans: Vec<Span>,
     pub(crate) variables: Vec<Span>,

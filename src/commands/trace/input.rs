@@ -1,6 +1,7 @@
 //! The recording or text trace that a method reads.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use thumbback_analysis::Trace;
@@ -9,6 +10,7 @@ use thumbback_formats::Step;
 use thumbback_replayer::internal::Run;
 
 use crate::arguments::{self, When};
+use crate::caveats::{self, Marked};
 use crate::{output, saving};
 
 const PROGRESS_UNITS: u64 = 1000;
@@ -34,37 +36,42 @@ pub struct Input {
 
 impl Input {
     /// Gives what `method` makes of the trace, once its progress bar has gone.
-    pub fn read<T>(&self, method: impl FnOnce(&Trace) -> Result<T>) -> Result<T> {
-        let trace = self.open()?;
-        let (answer, doubt) = (method(&trace)?, trace.doubt());
-        drop(trace);
-        doubt.iter().for_each(|doubt| output::note(&format!("warning: {doubt}")));
-        Ok(answer)
+    pub fn read<T>(&self, method: impl FnOnce(&Trace) -> Result<T>) -> Result<Marked<T>> {
+        if !thumbback_formats::is_recording(&self.path) {
+            return Ok(Marked {
+                answer: Self::apply(self.open_text()?, method)?,
+                is_truncated: false,
+            });
+        }
+        let run = self.open_recording()?;
+        let answer = arguments::range(self.from, self.to, &run)
+            .and_then(|(from, to)| Self::apply(Trace::of_recording(run.clone(), from..to), method));
+        Ok(Marked { answer: caveats::add_to(&run, answer)?, is_truncated: run.is_truncated() })
     }
 
-    fn open(&self) -> Result<Trace> {
-        let is_recording = thumbback_formats::is_recording(&self.path);
-        let trace = if is_recording { self.open_recording()? } else { self.open_text()? };
+    fn apply<T>(trace: Trace, method: impl FnOnce(&Trace) -> Result<T>) -> Result<T> {
         let bar = output::progress("reading the trace", PROGRESS_UNITS);
-        Ok(trace.with_progress(move |done| {
+        let trace = trace.with_progress(move |done| {
             let position = (done * PROGRESS_UNITS as f64) as u64;
             // Some methods read the trace more than once.
             if position < bar.position() {
                 bar.reset();
             }
             bar.set_position(position);
-        }))
+        });
+        let (answer, doubt) = (method(&trace)?, trace.doubt());
+        drop(trace);
+        doubt.iter().for_each(|doubt| output::note(&format!("warning: {doubt}")));
+        Ok(answer)
     }
 
-    fn open_recording(&self) -> Result<Trace> {
+    fn open_recording(&self) -> Result<Arc<Run>> {
         ensure!(
             self.symbols.is_none() && self.column.is_none(),
             "{}: it is a recording, which has its own image; leave out --symbols and --column",
             self.path.display()
         );
-        let run = Run::open(&self.path)?;
-        let (from, to) = arguments::range(self.from, self.to, &run)?;
-        Ok(Trace::of_recording(run, from..to))
+        Ok(Run::open(&self.path)?)
     }
 
     fn open_text(&self) -> Result<Trace> {

@@ -11,6 +11,7 @@ use input::Input;
 use thumbback_analysis::{Trace, calls, cycles, export, pack, report, signatures};
 
 use crate::arguments::When;
+use crate::caveats::Marked;
 use crate::output::{self, CANNOT_WRITE, Format, Sink};
 use crate::saving::Saved;
 
@@ -141,14 +142,14 @@ impl Method {
                 let format = export::Format::from(format);
                 let may_replace = format.made(&output) && !input.reads(&output);
                 let saved = Saved::create_text(&output, may_replace)?;
-                save(&input, saved, |trace, out| format.write(trace, out))
+                save(&input, saved, |trace, out| format.write(trace, out)).map(drop)
             }
             Self::Report { input, output } => {
                 let saved = Saved::create_text(&output, report::is_report(&output))?;
                 let run = output::shell_word(&input.path.to_string_lossy());
                 let remote = format!("target remote | thumbback serve --stdio {run} --at STEP");
                 let gdb = format!("gdb-multiarch -ex {}", output::shell_word(&remote));
-                save(&input, saved, |trace, out| report::write(trace, &gdb, out))
+                save(&input, saved, |trace, out| report::write(trace, &gdb, out)).map(drop)
             }
         }
     }
@@ -158,7 +159,7 @@ fn save<T>(
     input: &Input,
     mut saved: Saved,
     write: impl FnOnce(&Trace, &mut dyn Write) -> Result<T>,
-) -> Result<T> {
+) -> Result<Marked<T>> {
     let mut out = BufWriter::with_capacity(1 << 16, saved.file());
     let written = match input.read(|trace| write(trace, &mut out)) {
         Ok(answer) => out.flush().map(|()| answer),
