@@ -20,6 +20,7 @@ mod register_map;
 mod rules;
 mod stimulus;
 mod svd;
+mod table;
 pub mod text;
 
 pub use attached::Attachments;

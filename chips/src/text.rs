@@ -65,42 +65,6 @@ pub fn parse_signed(text: &str) -> Option<i64> {
     Some(if text.trim().starts_with('-') { -size } else { size })
 }
 
-/// The rows of a table that are neither blank nor comments, each with its line and at least one
-/// cell. The separator is the first comma, semicolon or tab in the first row of numbers.
-pub(crate) fn read_table(path: &Path) -> Result<Vec<(u64, Vec<String>)>, InputError> {
-    let text = decode(&read_file(path)?);
-    let is_data =
-        |line: &&str| line.trim_start_matches([' ', '"']).starts_with(|c: char| c.is_ascii_digit());
-    let sample = text.lines().find(is_data).unwrap_or_default().as_bytes();
-    // A comma between digits may be a decimal point.
-    let is_decimal = |index: usize| {
-        sample[index] == b','
-            && sample.get(index + 1).is_some_and(u8::is_ascii_digit)
-            && sample[index - 1].is_ascii_digit()
-    };
-    let separators = || (0..sample.len()).filter(|&index| b",;\t".contains(&sample[index]));
-    let separator = separators()
-        .find(|&index| !is_decimal(index))
-        .or(separators().next())
-        .map_or(b',', |index| sample[index]);
-    let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter(separator).has_headers(false).flexible(true);
-    let (spaced, tight) =
-        (format!("{} \"", char::from(separator)), format!("{}\"", char::from(separator)));
-    let row = |(number, line): (u64, &str)| {
-        let is_quoted = line.contains('"');
-        let line = line.trim().replacen(&spaced, &tight, 2);
-        let record = builder.from_reader(line.as_bytes()).into_records().next()?.ok()?;
-        let cell = |(index, cell): (usize, &str)| {
-            if is_quoted && index >= 2 { cell } else { cell.trim() }.to_owned()
-        };
-        let cells: Vec<_> = record.iter().enumerate().map(cell).collect();
-        (cells.iter().any(|cell| !cell.is_empty()) && !cells[0].starts_with('#'))
-            .then_some((number, cells))
-    };
-    Ok((1..).zip(text.lines()).filter_map(row).collect())
-}
-
 /// "did you mean …?" if one of `known` is close to `name`.
 pub(crate) fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
     let close = known.filter(|known| known.len().abs_diff(name.len()) <= 1);

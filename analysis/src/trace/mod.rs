@@ -1,6 +1,7 @@
 //! A stream of instructions, from a recording or from text.
 
 mod addresses;
+mod columns;
 mod text;
 
 use std::cell::{Cell, RefCell};
@@ -188,7 +189,7 @@ impl Trace {
         }
         let symbols = self.symbols()?;
         let is_text = self.run().is_none();
-        let hex = text::parse_address(place.trim().as_bytes()).filter(|_| is_text);
+        let hex = columns::parse_address(place.trim().as_bytes()).filter(|_| is_text);
         let address = match (symbols.resolve(place, &mut |_| None), hex) {
             // Digits alone are hex too, as in the text.
             (Ok(_), Some(hex)) if place.trim().starts_with(|c: char| c.is_ascii_digit()) => hex,

@@ -7,3 +7,4 @@ mod file;
 pub(crate) mod layers;
 mod rule_entry;
 pub(crate) mod stimulus_file;
+mod values_file;

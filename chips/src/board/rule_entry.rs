@@ -4,35 +4,10 @@ use thumbback_formats::{Address, Amount, is_core_register};
 use thumbback_symbols::parse_number;
 
 use super::definition::Board;
+use super::values_file::read_values;
 use crate::entries::RuleEntry;
 use crate::rules::{Rule, Source};
 use crate::{InputError, Located, text};
-
-fn read_values(path: &std::path::Path) -> Result<Vec<u32>, InputError> {
-    let mut values = Vec::new();
-    for (line, cells) in text::read_table(path)? {
-        let numbers: Option<Vec<u32>> = cells
-            .iter()
-            .filter(|cell| !cell.is_empty())
-            .map(|cell| text::parse_signed(cell).map(|value| value as u32))
-            .collect();
-        match numbers {
-            Some(numbers) => values.extend(numbers),
-            None if values.is_empty() && !cells[0].starts_with(|c: char| c.is_ascii_digit()) => {}
-            None => {
-                return Err(InputError::invalid(
-                    format!("{}:{line}", path.display()),
-                    "expected whole numbers, such as 12 or 0x0C",
-                ));
-            }
-        }
-    }
-    if values.is_empty() {
-        Err(InputError::invalid(path.display(), "it holds no number; write one on each line"))
-    } else {
-        Ok(values)
-    }
-}
 
 impl Board {
     /// The address of the device register that a board file names, by name or by number.

@@ -5,6 +5,7 @@ use std::path::Path;
 use thumbback_formats::Amount;
 use thumbback_symbols::parse_number;
 
+use crate::table::{Row, Table, starts_as_number};
 use crate::{Board, InputError, Located, Stimulus, StimulusEvent, text};
 
 /// The peripheral and the pin or channel that `text` names: `ADC1.3`, `PA0`, `P0.17` or `UART0`.
@@ -43,14 +44,25 @@ fn unescape(text: &str) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-fn parse_row(cells: &[String], board: &Board) -> Result<StimulusEvent, String> {
-    let [time, input, value, rest @ ..] = cells else {
-        return Err("expected a time, an input and a value, such as `10ms, PA0, 1`".into());
+fn parse_row(cells: &[String], separator: u8, board: &Board) -> Result<StimulusEvent, String> {
+    let [time, input, value] = cells else {
+        return Err(match cells.len() {
+            ..3 => "expected a time, an input and a value, such as `10ms, PA0, 1`",
+            _ => "expected three columns; put quotes round text that holds a separator",
+        }
+        .into());
     };
-    if rest.iter().any(|cell| !cell.is_empty()) {
-        return Err("expected three columns; put quotes round text that holds a separator".into());
+    // Where semicolons separate the columns, a comma is the decimal point.
+    let may_be_thousands = time.split_once(',').is_some_and(|(whole, rest)| {
+        separator != b';'
+            && whole != "0"
+            && rest.bytes().take_while(u8::is_ascii_digit).count() == 3
+    });
+    if may_be_thousands {
+        return Err(format!(
+            "the comma in `{time}` may set off thousands or decimals; use a point, or none"
+        ));
     }
-    // Where semicolons separate the columns, a comma may be the decimal point.
     let time = match Amount::parse(&time.replace(',', ".")) {
         Some(Amount::Nanoseconds(time) | Amount::Steps(time @ 0)) => time,
         _ => return Err(format!("`{time}` is no firmware time; give its unit, as in 10ms")),
@@ -77,25 +89,45 @@ fn parse_row(cells: &[String], board: &Board) -> Result<StimulusEvent, String> {
     Ok(StimulusEvent { time, target, stimulus })
 }
 
+/// Whether a row is meant as an event, valid or not, and so is no title or heading.
+fn is_event(row: &Row, board: &Board) -> bool {
+    let is_input = |word: &str| {
+        let (target, index) = input_named(word, board);
+        index.is_some()
+            || board.peripherals.iter().any(|own| own.name.eq_ignore_ascii_case(&target))
+    };
+    let is_time = |word: &str| matches!(Amount::parse(word), Some(Amount::Nanoseconds(_)));
+    match &row.cells[..] {
+        [title] => title.split_whitespace().next().is_some_and(is_time),
+        [time, input, rest @ ..] => {
+            let is_value = |cell: &String| text::parse_signed(cell).is_some();
+            is_time(time)
+                || is_input(input)
+                || rest.len() == 1
+                    && (starts_as_number(time) || is_input(time) || is_value(&rest[0]))
+        }
+        [] => false,
+    }
+}
+
 /// The events in a stimulus file.
 pub fn read_stimulus_file(
     path: &Path,
     board: &Board,
 ) -> Result<Vec<Located<StimulusEvent>>, InputError> {
-    let rows = text::read_table(path)?;
-    // Titles and headings come before the first row that starts with a number.
-    let first = rows.iter().position(|(_, cells)| {
-        cells[0].starts_with(|c: char| c.is_ascii_digit() || c == '.' || c == '-')
-    });
+    let Table { separator, rows } = Table::read(path)?;
+    let first = rows.iter().position(|row| is_event(row, board));
     let first = first.ok_or_else(|| {
         InputError::invalid(
             path.display(),
             "no row starts with a time; write rows such as `10ms, PA0, 1`",
         )
     })?;
-    let event = |(line, cells): &(u64, Vec<String>)| {
+    let event = |Row { line, cells }: &Row| {
         let row = Located::new((), format!("{}:{line}", path.display()));
-        parse_row(cells, board).map(|event| row.with(event)).map_err(|cause| row.error(cause))
+        parse_row(cells, separator, board)
+            .map(|event| row.with(event))
+            .map_err(|cause| row.error(cause))
     };
     rows[first..].iter().map(event).collect()
 }
