@@ -26,7 +26,7 @@ pub use decode::branch::Branch;
 pub use decode::disassemble::{Disassembler, disassemble};
 pub use decode::flow::{COMPARISON, Flow, Inputs, Register, S0};
 pub use decode::instruction::{Instruction, Ordering};
-pub use decode::it_block::condition_holds;
+pub use decode::it_block::{advance_it, condition_holds};
 pub use decode::operation::{Operation, Operator, Source};
 pub use decode::transfer::MemoryAccess;
 pub use handle::Cpu;

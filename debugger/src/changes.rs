@@ -60,7 +60,10 @@ impl Debugger {
         if let Some(live) = self.recorder_for(running)? {
             let is_written =
                 live.write_memory(thread.core(), address, bytes).map_err(recorder_error)?;
-            return self.go_to_present().map(|()| is_written);
+            let restarted = self.restarted;
+            self.go_to_present()?;
+            self.restarted = restarted;
+            return Ok(is_written);
         }
         Ok(self.copy_for(thread)?.is_some_and(|copy| copy.write(address, bytes)))
     }
@@ -75,10 +78,13 @@ impl Debugger {
         if old == registers {
             return Ok(true);
         }
+        let restarted = (old.0.pc != registers.0.pc).then_some(thread).or(self.restarted);
         if let Some(live) = self.recorder_for(thread)? {
             live.write_registers(thread.core(), &registers).map_err(recorder_error)?;
             self.live_crash.take_if(|_| old.0.pc != registers.0.pc);
-            return self.go_to_present().map(|()| true);
+            self.go_to_present()?;
+            self.restarted = restarted;
+            return Ok(true);
         }
         let recorded = self.recorded_registers(thread)?.unwrap_or(old).0;
         let Some(copy) = self.copy_for(thread)? else { return Ok(false) };
@@ -88,9 +94,11 @@ impl Debugger {
             && (registers.0.pc, registers.0.sp()) == (recorded.pc, recorded.sp())
         {
             self.drop_copy();
+            self.restarted = None;
         } else {
             copy.thread = thread;
             copy.cpu.set_cores(&[registers], 0);
+            self.restarted = restarted;
         }
         Ok(true)
     }

@@ -3,14 +3,17 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use thumbback_formats::{Crash, Step};
+use thumbback_formats::{Crash, CrashKind, Span, Step};
 use thumbback_replayer::internal::{Cancel, Direction, Filter, Result};
 
 use crate::live::recorder_error;
-use crate::{Continuation, Debugger, Halt, Live, PauseReason, StopConditions};
+use crate::sandbox::SEMIHOSTING;
+use crate::{Continuation, Debugger, Halt, Live, PauseReason, StopConditions, Thread};
 
 /// How often a file that is followed is looked at.
 const FOLLOW_INTERVAL: Duration = Duration::from_millis(20);
+/// The high byte of a BKPT. Its low byte is its number.
+const BKPT: u8 = 0xBE;
 
 impl Debugger {
     /// Makes the recording longer if it can. Gives the stop that lies at its end, if one does.
@@ -44,11 +47,53 @@ impl Debugger {
                     PauseReason::Cancelled => Some(Halt::Cancelled),
                     PauseReason::Ended(crash) => {
                         self.live_crash = crash;
-                        EDGE
+                        // In a fault's handler the crash is that fault, which has had its stop.
+                        self.bkpt_at_present()?
+                            .map(|(_, number)| Halt::Failure(CrashKind::Breakpoint(number)))
+                            .or(EDGE)
                     }
                 })
             }
         }
+    }
+
+    /// The stop at the newest step of a live run, for a move that starts earlier. That step's
+    /// instruction has not run, so no search finds a breakpoint on it.
+    pub(super) fn breakpoint_at_present(&mut self, start: Step) -> Result<Option<Halt>> {
+        let present = self.cursor.run().last();
+        if self.live().is_none() || start == present || self.breakpoints.is_empty() {
+            return Ok(None);
+        }
+        let pc = self.cursor.registers_at(present)?.0.pc;
+        Ok(self.breakpoints.contains(&pc).then_some(Halt::Breakpoint))
+    }
+
+    /// The core and the number of the BKPT that a live run has crashed at, if it has.
+    fn bkpt_at_present(&mut self) -> Result<Option<(Thread, u8)>> {
+        if self.live_crash.is_none() {
+            return Ok(None);
+        }
+        let present = self.cursor.run().last();
+        let core = self.cursor.run().core_at(present)?;
+        let pc = self.cursor.registers_of(core, present)?.0.pc;
+        Ok(match self.cursor.bytes_at(Span::new(pc, 2), present)?[..] {
+            [Some(number), Some(BKPT)] if number != SEMIHOSTING => {
+                Some((Thread::Core(core), number))
+            }
+            _ => None,
+        })
+    }
+
+    /// Moves the PC past a BKPT that has stopped a live run, as a probe does. Gives its thread.
+    pub(super) fn pass_bkpt(&mut self) -> Result<Option<Thread>> {
+        let is_present = self.copy.is_none() && self.cursor.now() == self.cursor.run().last();
+        let Some((thread, _)) = self.bkpt_at_present()?.filter(|_| is_present) else {
+            return Ok(None);
+        };
+        let (mut core, fp) = self.cursor.registers_of(thread.core(), self.cursor.now())?;
+        (core.pc, core.xpsr) = (core.pc.wrapping_add(2), thumbback_cpu::advance_it(core.xpsr));
+        self.set_registers(thread, (core, fp))?;
+        Ok(self.restarted.take())
     }
 
     /// Takes in what has been recorded meanwhile.

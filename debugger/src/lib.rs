@@ -4,6 +4,7 @@
 //! recorder is still making. A change to the past goes to a throwaway copy of that moment.
 
 mod changes;
+mod finish;
 mod future;
 mod halt;
 mod live;

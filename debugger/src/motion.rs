@@ -18,13 +18,13 @@ impl Debugger {
     pub fn jump(&mut self, time: Step) -> Result<()> {
         self.cursor.replay_at(time)?;
         self.drop_copy();
-        (self.reported_access, self.reported_failure) = (None, None);
+        (self.reported_access, self.reported_failure, self.restarted) = (None, None, None);
         self.cursor.seek(time)
     }
 
     /// Runs until something stops it.
     pub fn resume(&mut self, direction: Direction, cancel: Cancel) -> Result<Halt> {
-        if let Some(halt) = self.run_copy(direction, false, cancel)? {
+        if let Some(halt) = self.start_move(direction, false, cancel)? {
             return Ok(halt);
         }
         let now = self.cursor.now();
@@ -39,9 +39,61 @@ impl Debugger {
 
     /// Takes one step of a thread. It passes over interrupts unless [`Self::step_interrupts`] is set.
     pub fn step(&mut self, thread: Thread, direction: Direction, cancel: Cancel) -> Result<Halt> {
-        if let Some(halt) = self.run_copy(direction, true, cancel)? {
+        if let Some(halt) = self.start_move(direction, true, cancel)? {
             return Ok(halt);
         }
+        loop {
+            let halt = self.step_recorded(thread, direction, cancel)?;
+            if halt != Halt::Stepped || !self.is_finishing_in_veneer()? {
+                return Ok(halt);
+            }
+        }
+    }
+
+    /// Does what comes before a move through the recording, and gives the stop if that makes one.
+    fn start_move(
+        &mut self,
+        direction: Direction,
+        is_step: bool,
+        cancel: Cancel,
+    ) -> Result<Option<Halt>> {
+        let mut restarted = self.restarted.take();
+        if direction == Forward {
+            self.finishing = None;
+            if !self.has_breakpoint_at(restarted)?
+                && let Some(thread) = self.pass_bkpt()?
+            {
+                if is_step {
+                    return Ok(Some(Halt::Stepped));
+                }
+                restarted = Some(thread);
+            }
+            if self.has_breakpoint_at(restarted)? {
+                self.last_breakpoints.clone_from(&self.breakpoints);
+                return Ok(Some(Halt::Breakpoint));
+            }
+        }
+        self.run_copy(direction, is_step, cancel)
+    }
+
+    /// Whether the thread runs next, and stands at a breakpoint.
+    fn has_breakpoint_at(&mut self, thread: Option<Thread>) -> Result<bool> {
+        let Some(thread) = thread.filter(|_| !self.breakpoints.is_empty()) else {
+            return Ok(false);
+        };
+        let pc = self.registers(thread)?.map(|(registers, _)| registers.pc);
+        Ok(pc.is_some_and(|pc| self.breakpoints.contains(&pc))
+            && (self.thread_of(&Halt::Breakpoint, Forward)? == thread
+                || self.cursor.run().header().cores.len() == 1
+                    && matches!(thread, Thread::Core(_))))
+    }
+
+    fn step_recorded(
+        &mut self,
+        thread: Thread,
+        direction: Direction,
+        cancel: Cancel,
+    ) -> Result<Halt> {
         let mut time = self.cursor.now();
         let leaves_access = self.is_reported(time, direction);
         let mut skipped = if leaves_access {
@@ -114,6 +166,9 @@ impl Debugger {
         cancel: Cancel,
     ) -> Result<Option<(Step, Halt)>> {
         let (mut from, mut at_end) = (start, None);
+        if goal > self.cursor.run().last() {
+            at_end = self.breakpoint_at_present(start)?;
+        }
         loop {
             let reach = goal.min(self.cursor.run().last());
             let stop =
@@ -158,7 +213,12 @@ impl Debugger {
                 Found::Hit(hit) => hit,
             };
             match self.stop_for(&hit, start, direction) {
-                Some(stop) if self.is_minded(hit.step)? => return Ok(Some(stop)),
+                Some(stop)
+                    if self.is_minded(hit.step)?
+                        && !(stop.1 == Halt::Breakpoint && self.enters_other_call(hit.step)?) =>
+                {
+                    return Ok(Some(stop));
+                }
                 _ if cancel() => return Ok(Some((hit.step, Halt::Cancelled))),
                 _ if direction == Forward => steps.0 = hit.step + 1,
                 _ => steps.1 = hit.step,
@@ -195,12 +255,8 @@ impl Debugger {
             .filter(|watch| if access.write { watch.writes } else { watch.reads });
         watching.find_map(|&watch| {
             let direct = watch.span.intersection(access.span).map(|shared| shared.start);
-            let aliased = || {
-                memory
-                    .home_spans(watch.span)
-                    .any(|home| home.overlaps(access.span))
-                    .then_some(watch.span.start)
-            };
+            let aliased =
+                || memory.canonical([watch.span]).overlaps(access.span).then_some(watch.span.start);
             Some(Halt::Watch(watch, direct.or_else(aliased)?))
         })
     }

@@ -164,7 +164,7 @@ impl Debugger {
         let skipped = Step::from(!is_parked);
         let mut steps =
             if forward { (time + skipped, run.last()) } else { (run.first(), time - skipped) };
-        let mut at_end = None;
+        let mut at_end = if forward { self.breakpoint_at_present(time)? } else { None };
         let beyond = loop {
             let hit = match self.cursor.search(direction, steps, &filter, cancel)? {
                 Found::Hit(hit) => hit,

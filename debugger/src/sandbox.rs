@@ -17,7 +17,7 @@ use crate::{Halt, Thread};
 const SLICE_STEPS: Step = 1 << 16;
 const MAX_WARNINGS: usize = 16;
 const MAX_WRITTEN_BYTES: usize = 1 << 16;
-const SEMIHOSTING: u8 = 0xAB;
+pub(super) const SEMIHOSTING: u8 = 0xAB;
 
 pub(super) struct Devices {
     run: Arc<Run>,
@@ -84,6 +84,8 @@ pub(super) struct Sandbox {
     pub(super) cpu: Cpu,
     pub(super) devices: Devices,
     has_run: bool,
+    /// The BKPT that the last run stopped at, which the next goes on from.
+    reported_bkpt: Option<Address>,
 }
 
 impl Sandbox {
@@ -106,7 +108,7 @@ impl Sandbox {
             warnings: Vec::new(),
             run,
         };
-        Ok(Self { thread, cpu, devices, has_run: false })
+        Ok(Self { thread, cpu, devices, has_run: false, reported_bkpt: None })
     }
 
     pub(super) fn has_run(&self) -> bool {
@@ -134,7 +136,7 @@ impl Sandbox {
         self.cpu.set_watches(&filter.watches, &Default::default());
         self.cpu.set_catches(&filter.watches);
         self.cpu.take_caught();
-        let start = self.cpu.step();
+        let (start, reported_bkpt) = (self.cpu.step(), self.reported_bkpt.take());
         let failure = |cause| {
             Halt::Failure(CrashKind::Fault(Fault { cause, exception: Some(exception::HARD_FAULT) }))
         };
@@ -151,7 +153,14 @@ impl Sandbox {
                     });
                     self.cpu.finish_host_call(0);
                 }
-                Stop::Bkpt(number) => return Ok(Halt::Failure(CrashKind::Breakpoint(number))),
+                Stop::Bkpt(number) => {
+                    let Registers { pc, r: [r0, ..], .. } = *self.cpu.registers();
+                    if self.cpu.step() != start || reported_bkpt != Some(pc) {
+                        self.reported_bkpt = Some(pc);
+                        return Ok(Halt::Failure(CrashKind::Breakpoint(number)));
+                    }
+                    self.cpu.finish_host_call(r0);
+                }
                 Stop::Svc => return Ok(failure(FaultCause::MaskedSvc)),
                 Stop::Return(exc_return) => match self.cpu.check_return(exc_return) {
                     Ok(_) => self.cpu.leave(exc_return),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use thumbback_formats::{Address, Crash, Step};
 use thumbback_replayer::internal::{Cursor, Direction, Run};
 
+use crate::finish::Finishing;
 use crate::sandbox::Sandbox;
 use crate::{Continuation, Thread, Watchpoint};
 
@@ -20,6 +21,10 @@ pub struct Debugger {
     pub step_interrupts: bool,
     /// The one thread whose breakpoints and watchpoints stop a run, if not all.
     pub only: Option<Thread>,
+    /// A thread that starts afresh at its PC, as after a change of it. A breakpoint there stops the
+    /// next move forward at once.
+    pub restarted: Option<Thread>,
+    pub(crate) finishing: Option<Finishing>,
     /// What the user should be told, and has not been.
     pub notices: Vec<String>,
     pub(crate) future: Continuation,
@@ -40,6 +45,8 @@ impl Debugger {
     pub fn new(run: Arc<Run>, future: Continuation) -> Self {
         Self {
             only: None,
+            restarted: None,
+            finishing: None,
             notices: Vec::new(),
             future,
             live_crash: None,

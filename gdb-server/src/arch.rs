@@ -2,7 +2,7 @@
 
 use std::num::NonZeroUsize;
 
-use thumbback_formats::{FpRegisters, Registers, xpsr};
+use thumbback_formats::{CoreModel, FpRegisters, Registers, xpsr};
 
 const CORE_NAMES: [&str; 17] = [
     "r0", "r1", "r2", "r3", "r4", "r5", "r6", "r7", "r8", "r9", "r10", "r11", "r12", "sp", "lr",
@@ -12,6 +12,8 @@ const CORE_NAMES: [&str; 17] = [
 const SYSTEM_NAMES: [&str; 6] = ["msp", "psp", "primask", "basepri", "faultmask", "control"];
 const FIRST_DOUBLE: usize = CORE_NAMES.len() + SYSTEM_NAMES.len();
 const FPSCR: usize = FIRST_DOUBLE + 16;
+/// Armv8-M has these. They come last, so the other registers have the same numbers on every core.
+const LIMIT_NAMES: [&str; 2] = ["msplim", "psplim"];
 
 /// Those that GDB needs after every stop: the frame pointer, SP, LR, PC and xPSR.
 pub(crate) const EXPEDITED: [usize; 5] = [7, 13, 14, 15, 16];
@@ -30,7 +32,7 @@ impl gdbstub::arch::Arch for CortexM {
 pub(crate) struct RegisterWords(pub(crate) Vec<u32>);
 
 impl RegisterWords {
-    pub(crate) fn new((core, fp): &(Registers, FpRegisters), has_fpu: bool) -> Self {
+    pub(crate) fn new((core, fp): &(Registers, FpRegisters), model: CoreModel) -> Self {
         let mut words: Vec<_> = (0..16).map(|number| core.get(number)).collect();
         words.extend([
             core.xpsr,
@@ -41,8 +43,11 @@ impl RegisterWords {
             core.faultmask,
             core.control,
         ]);
-        if has_fpu {
+        if model.has_fpu() {
             words.extend(fp.s.into_iter().chain([fp.fpscr]));
+        }
+        if model.is_v8() {
+            words.extend(core.stack_limits);
         }
         Self(words)
     }
@@ -71,10 +76,14 @@ impl RegisterWords {
         if sp != old.0.sp() {
             core.set(13, sp & !3);
         }
-        let fp = rest
-            .split_first_chunk()
-            .and_then(|(&s, rest)| Some(FpRegisters { s, fpscr: *rest.first()? }));
-        Some((core, fp.unwrap_or(old.1)))
+        let (fp, rest) = match rest.split_first_chunk::<33>() {
+            Some((&[s @ .., fpscr], rest)) => (FpRegisters { s, fpscr }, rest),
+            None => (old.1, rest),
+        };
+        if let &[main, process] = rest {
+            core.stack_limits = [main & !7, process & !7];
+        }
+        Some((core, fp))
     }
 }
 
@@ -100,15 +109,17 @@ pub(crate) struct RegisterNumber(pub(crate) usize);
 
 impl RegisterNumber {
     /// Where it lies in [`RegisterWords`].
-    pub(crate) fn words(self) -> std::ops::Range<usize> {
-        let start = self.0 + self.0.saturating_sub(FIRST_DOUBLE);
-        start..start + if (FIRST_DOUBLE..FPSCR).contains(&self.0) { 2 } else { 1 }
+    pub(crate) fn words(self, model: CoreModel) -> std::ops::Range<usize> {
+        let doubles = FIRST_DOUBLE..if model.has_fpu() { FPSCR } else { FIRST_DOUBLE };
+        let start = self.0 + self.0.clamp(doubles.start, doubles.end) - doubles.start;
+        start..start + if doubles.contains(&self.0) { 2 } else { 1 }
     }
 }
 
 impl gdbstub::arch::RegId for RegisterNumber {
     fn from_raw_id(number: usize) -> Option<(Self, Option<NonZeroUsize>)> {
-        (number <= FPSCR).then(|| (Self(number), NonZeroUsize::new(4 * Self(number).words().len())))
+        // The size depends on the core, so the target gives it.
+        (number <= FPSCR + LIMIT_NAMES.len()).then_some((Self(number), None))
     }
 
     fn to_raw_id(&self) -> Option<usize> {
@@ -117,10 +128,10 @@ impl gdbstub::arch::RegId for RegisterNumber {
 }
 
 /// The target description. With any OS ABI, GDB would step by setting breakpoints.
-pub(crate) fn description(has_fpu: bool) -> String {
+pub(crate) fn description(model: CoreModel) -> String {
     let register = |name: &str| {
         let (bits, rest) = match name {
-            "sp" | "msp" | "psp" => (32, r#" type="data_ptr""#),
+            "sp" | "msp" | "psp" | "msplim" | "psplim" => (32, r#" type="data_ptr""#),
             "pc" => (32, r#" type="code_ptr""#),
             "fpscr" => (32, r#" group="float""#),
             _ if name.starts_with('d') => (64, r#" type="ieee_double""#),
@@ -133,9 +144,13 @@ pub(crate) fn description(has_fpu: bool) -> String {
     };
     let mut features = feature("m-profile", CORE_NAMES.map(register).concat())
         + &feature("m-system", SYSTEM_NAMES.map(register).concat());
-    if has_fpu {
+    if model.has_fpu() {
         let doubles = (0..16).map(|number| register(&format!("d{number}")));
         features += &feature("vfp", doubles.chain([register("fpscr")]).collect());
+    }
+    if model.is_v8() {
+        let limits = LIMIT_NAMES.map(register).concat();
+        features += &format!(r#"<feature name="thumbback.arm.stack-limits">{limits}</feature>"#);
     }
     format!(
         r#"<?xml version="1.0"?><target version="1.0"><architecture>arm</architecture><osabi>none</osabi>{features}</target>"#

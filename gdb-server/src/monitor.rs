@@ -87,6 +87,9 @@ enum Command {
         #[arg(ignore_case = true)]
         switch: Option<Switch>,
     },
+    /// For the GDB script: name the call that `reverse-finish` leaves, or none
+    #[command(hide = true)]
+    Finishing { pc: Option<u32>, caller_sp: Option<u32> },
 }
 
 #[derive(clap::Args)]
@@ -157,6 +160,9 @@ impl Replayed {
                 print(&ask_why_it_crashed(&mut self.debugger.cursor, crash.as_ref())?);
             }
             Command::Reset { .. } => self.debugger.reset().map(|()| self.note_jump())?,
+            Command::Finishing { pc, caller_sp } => {
+                self.debugger.finish_backward(pc.zip(caller_sp))?
+            }
             Command::Halt => {}
             Command::Goto { time } => {
                 self.debugger.jump(self.time(&time)?)?;

@@ -13,7 +13,7 @@ pub(crate) fn it_length(state: u8) -> u32 {
 }
 
 /// xPSR after an instruction that does not change the flags.
-pub(crate) fn advance_it(status: u32) -> u32 {
+pub fn advance_it(status: u32) -> u32 {
     let state = u32::from(it_state(status));
     let state = if state & 7 == 0 { 0 } else { state & 0xE0 | state << 1 & 0x1F };
     status & !xpsr::IT | (state & 3) << 25 | (state & 0xFC) << 8

@@ -3,6 +3,7 @@
 mod breakpoints;
 mod extended;
 mod image;
+mod packets;
 mod resume;
 mod state;
 mod threads;
@@ -13,7 +14,7 @@ use std::sync::{Arc, Mutex};
 use gdbstub::target::ext::base::BaseOps;
 use gdbstub::target::{Target, TargetError, TargetResult, ext};
 use thumbback_debugger::Debugger;
-use thumbback_formats::Step;
+use thumbback_formats::{CoreModel, Step};
 use thumbback_replayer::Error;
 use thumbback_replayer::internal::Run;
 
@@ -27,6 +28,9 @@ pub(crate) struct Replayed {
     request: resume::Request,
     /// Lines for the client's console, which go out before the next stop.
     pub(crate) console: Vec<String>,
+    client: packets::Client,
+    /// Whether the client has been told of the stop that it stands at, which a jump does not do.
+    knows_stop: bool,
     pub(crate) is_extended: bool,
     /// Whether the client has killed the program, and not run it again.
     pub(crate) is_killed: bool,
@@ -50,6 +54,8 @@ impl Replayed {
             bookmarks: BTreeMap::new(),
             request: resume::Request::default(),
             console: Vec::new(),
+            client: packets::Client::default(),
+            knows_stop: false,
             is_extended: false,
             is_killed: false,
             leader: server.leader.clone(),
@@ -74,7 +80,7 @@ impl Replayed {
 
     /// Call this after a move that the client does not know of.
     pub(crate) fn note_jump(&mut self) {
-        self.threads.has_jumped = true;
+        (self.threads.has_jumped, self.knows_stop) = (true, false);
         self.note_move();
     }
 
@@ -89,7 +95,7 @@ impl Replayed {
         let time = time.clamp(self.run().first(), self.run().last());
         if time != self.debugger.cursor.now() {
             self.debugger.jump(time)?;
-            self.threads.has_jumped = true;
+            (self.threads.has_jumped, self.knows_stop) = (true, false);
         }
         Ok(())
     }
@@ -98,8 +104,8 @@ impl Replayed {
         self.debugger.cursor.run()
     }
 
-    fn has_fpu(&self) -> bool {
-        self.run().header().cores[0].has_fpu()
+    fn core(&self) -> CoreModel {
+        self.run().header().cores[0]
     }
 }
 
@@ -156,7 +162,7 @@ impl ext::target_description_xml_override::TargetDescriptionXmlOverride for Repl
         length: usize,
         buffer: &mut [u8],
     ) -> TargetResult<usize, Self> {
-        Ok(copy_part(arch::description(self.has_fpu()).as_bytes(), offset, length, buffer))
+        Ok(copy_part(arch::description(self.core()).as_bytes(), offset, length, buffer))
     }
 }
 

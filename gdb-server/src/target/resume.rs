@@ -11,6 +11,7 @@ use thumbback_replayer::Error;
 use thumbback_replayer::internal::{Cancel, Direction};
 
 use super::Replayed;
+use super::packets::Client;
 use crate::arch::{EXPEDITED, RegisterNumber};
 
 /// What the client has asked for.
@@ -60,15 +61,27 @@ impl Replayed {
             // Other clients show the newest step while this one runs.
             self.leader.set(self.position.get_or_insert_default(), u64::MAX);
         }
+        // GDB takes a breakpoint out in order to leave it. One that it leaves in must stop it at
+        // once, as after a `jump` to the current line.
+        if std::mem::replace(&mut self.knows_stop, true) && self.client == Client::Gdb && !is_step {
+            self.debugger.restarted =
+                self.debugger.restarted.or(self.threads.get(self.threads.last_stopped));
+        }
         let halt = match is_step {
             true => self.debugger.step(thread, direction, cancel)?,
             false => self.debugger.resume(direction, cancel)?,
         };
+        let stopped = self.debugger.thread_of(&halt, direction)?;
+        if self.client == Client::Lldb
+            && matches!(halt, Halt::Watch(..))
+            && !self.debugger.is_in_copy()
+        {
+            self.debugger.step(stopped, direction, cancel)?;
+        }
         self.note_move();
         if halt == Halt::Edge(Direction::Forward) && self.debugger.live().is_none() {
             self.console.extend(self.run().truncation().map(|text| format!("warning: {text}")));
         }
-        let stopped = self.debugger.thread_of(&halt, direction)?;
         let is_own = match halt {
             Halt::Stepped => is_step,
             Halt::Edge(_) | Halt::Cancelled => is_step || is_locked,

@@ -23,7 +23,7 @@ impl Replayed {
         Ok(self
             .debugger
             .registers(thread)?
-            .map(|registers| RegisterWords::new(&registers, self.has_fpu())))
+            .map(|registers| RegisterWords::new(&registers, self.core())))
     }
 
     fn known_words(&mut self, number: Tid) -> TargetResult<RegisterWords, Self> {
@@ -126,7 +126,7 @@ impl SingleRegisterAccess<Tid> for Replayed {
         let words = self.known_words(thread)?;
         let bytes = words
             .0
-            .get(number.words())
+            .get(number.words(self.core()))
             .ok_or(TargetError::NonFatal)?
             .iter()
             .flat_map(|word| word.to_le_bytes());
@@ -140,7 +140,7 @@ impl SingleRegisterAccess<Tid> for Replayed {
         value: &[u8],
     ) -> TargetResult<(), Self> {
         let mut words = self.known_words(thread)?;
-        let places = words.0.get_mut(number.words()).ok_or(TargetError::NonFatal)?;
+        let places = words.0.get_mut(number.words(self.core())).ok_or(TargetError::NonFatal)?;
         places
             .iter_mut()
             .zip(value.as_chunks().0)

@@ -1,0 +1,50 @@
+//! Going back to the call of a function, for a client that knows only breakpoints and steps.
+
+use thumbback_formats::{Address, Step};
+use thumbback_replayer::internal::Result;
+
+use crate::Debugger;
+
+/// The call that a client is going back out of.
+#[derive(Clone, Copy)]
+pub(crate) struct Finishing {
+    entry: Address,
+    /// SP at the entry, which tells this call from the deeper ones of a recursion.
+    sp: Address,
+}
+
+/// Whether a linker has made this function to carry a call that is out of range: GNU ld, LLD or armlink.
+fn is_veneer(name: &str) -> bool {
+    name.ends_with("_veneer")
+        || name.starts_with("__Thumb") && name.contains("Thunk_")
+        || name.contains("Thumb Veneer")
+        || name.starts_with("$Ven$")
+}
+
+impl Debugger {
+    /// Names the call to go back out of, by a PC in its function and by its caller's SP. Until that
+    /// is taken back, a breakpoint at the function's entry stops only this call, and a step back
+    /// passes over veneers.
+    pub fn finish_backward(&mut self, call: Option<(Address, Address)>) -> Result<()> {
+        let symbols = self.cursor.run().symbols()?;
+        self.finishing = call
+            .and_then(|(pc, sp)| Some(Finishing { entry: symbols.function_at(pc)?.1.start, sp }));
+        Ok(())
+    }
+
+    /// Whether `step` enters the function that is being left, but in another call.
+    pub(crate) fn enters_other_call(&mut self, step: Step) -> Result<bool> {
+        let Some(Finishing { entry, sp }) = self.finishing else { return Ok(false) };
+        let (registers, _) = self.cursor.registers_at(step)?;
+        Ok(registers.pc == entry && registers.sp() != sp)
+    }
+
+    /// Whether a step back out of a function has come only as far as its veneer.
+    pub(crate) fn is_finishing_in_veneer(&mut self) -> Result<bool> {
+        if self.finishing.is_none() {
+            return Ok(false);
+        }
+        let pc = self.cursor.registers_at(self.cursor.now())?.0.pc;
+        Ok(self.cursor.run().symbols()?.function_at(pc).is_some_and(|(name, _)| is_veneer(name)))
+    }
+}
