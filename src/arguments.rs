@@ -128,3 +128,16 @@ pub fn address(text: &str) -> Result<u32, String> {
     let number = thumbback_symbols::parse_number(text).and_then(|number| number.try_into().ok());
     number.ok_or_else(|| "expected an address, such as 0x08000000".into())
 }
+
+/// A date, or a date and a time in UTC, as seconds since 1970.
+pub fn date(text: &str) -> Result<u32, String> {
+    let text = text.trim().to_ascii_uppercase();
+    let missing = "1970-01-01T00:00:00".get(text.len()..).unwrap_or_default();
+    let time = humantime::parse_rfc3339_weak(&format!("{text}{missing}"))
+        .ok()
+        .filter(|_| text.len() >= 10);
+    let seconds = time.and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok());
+    seconds.and_then(|seconds| seconds.as_secs().try_into().ok()).ok_or_else(|| {
+        "expected a date from 1970 to 2105, such as 2024-02-29 or 2024-02-29T12:30:00Z".into()
+    })
+}

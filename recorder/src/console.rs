@@ -6,7 +6,9 @@ use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use crossbeam::channel::{Receiver, RecvTimeoutError, bounded};
-use thumbback_chips::model::Terminal;
+use thumbback_chips::model::{Offer, Port, Terminal};
+
+use crate::listeners::Listeners;
 
 /// How long a pipe may keep the firmware waiting for a byte that it could take. Within this,
 /// when input comes makes no difference to the run.
@@ -53,6 +55,10 @@ pub struct Console {
     pub(crate) is_delayed: bool,
     /// Whether a UART has asked for input.
     pub(crate) is_listened_to: bool,
+    listeners: Listeners,
+    /// Whether a UART that is no console has asked for input, and whether such UARTs get it.
+    other_uart_asks: bool,
+    feeds_other_uarts: bool,
     /// The byte of input that the firmware has just read from a UART.
     pub(crate) just_read: Option<u8>,
     /// The same, while it may be the first byte that the firmware does not throw away.
@@ -61,6 +67,8 @@ pub struct Console {
     checks_next_read: bool,
     drains: u32,
     output: BufWriter<Box<dyn Write + Send>>,
+    /// Where the firmware's standard error goes, if not to `output`.
+    errors: Option<Box<dyn Write + Send>>,
     pub(crate) output_error: Option<io::Error>,
     patterns: Vec<Pattern>,
     /// The end of the output, for the patterns.
@@ -100,17 +108,45 @@ impl Console {
             is_held: false,
             is_delayed: false,
             is_listened_to: false,
+            listeners: Listeners::default(),
+            other_uart_asks: false,
+            feeds_other_uarts: false,
             just_read: None,
             first_read: None,
             checks_next_read: true,
             drains: 0,
             output: BufWriter::new(output),
+            errors: None,
             output_error: None,
             patterns: Vec::new(),
             tail: Vec::new(),
             found: None,
             fresh: Vec::new(),
         }
+    }
+
+    /// The same console, with the firmware's standard error going to `errors`.
+    pub fn with_errors(self, errors: Box<dyn Write + Send>) -> Self {
+        Self { errors: Some(errors), ..self }
+    }
+
+    /// Prints to the firmware's standard error.
+    pub(crate) fn write_error(&mut self, bytes: &[u8]) {
+        // Both streams may lead to one terminal, where the order shows.
+        self.flush();
+        let Some(errors) = &mut self.errors else { return self.write(bytes) };
+        // A closed standard error is no reason to end a run.
+        let _ = errors.write_all(bytes);
+        self.note_output(bytes);
+    }
+
+    /// For firmware that has gone idle without ever listening to a console: lets the other UARTs
+    /// have the input. Gives `true` if one wants it, and there is some.
+    pub(crate) fn feed_other_uarts(&mut self) -> bool {
+        let is_wanted = self.other_uart_asks && !self.is_listened_to && !self.feeds_other_uarts;
+        let feeds = is_wanted && self.wait(PIPE_PATIENCE) && !self.is_exhausted();
+        self.feeds_other_uarts |= feeds;
+        feeds
     }
 
     /// Waits for input, for `patience` at most. Gives `true` if there is some, or none can come.
@@ -149,11 +185,23 @@ impl Console {
         self.unread.pop_front()
     }
 
+    /// As [`Self::take`], unless input is being held back.
+    pub(crate) fn take_for_rtt(&mut self) -> Option<u8> {
+        self.is_listened_to = true;
+        if self.is_held || self.is_delayed { None } else { self.take() }
+    }
+
     /// Delivers a byte again that the firmware has thrown away, up to a few times.
     pub(crate) fn put_back(&mut self, byte: u8) {
         self.unread.push_front(byte);
+        self.listeners.forget_reader();
         self.drains += 1;
         (self.just_read, self.checks_next_read) = (None, self.drains < MAX_DRAINS);
+    }
+
+    /// Whether this UART may get input.
+    pub(crate) fn feeds(&self, device: &thumbback_chips::Device) -> bool {
+        device.placed.entry.console || self.feeds_other_uarts
     }
 
     /// Whether all input has been taken.
@@ -171,13 +219,27 @@ impl Console {
     pub(crate) fn is_fed(&mut self) -> bool {
         let fed = self.starved && self.wait(Duration::ZERO);
         self.starved &= !fed;
-        fed
+        fed | self.listeners.take_vacancy()
     }
 
     pub(crate) fn flush(&mut self) {
         if let Err(error) = self.output.flush() {
             self.output_error.get_or_insert(error);
         }
+    }
+
+    /// Keeps output for the journal, and looks for the patterns in it.
+    fn note_output(&mut self, bytes: &[u8]) {
+        self.fresh.extend(bytes);
+        let Some(longest) = self.patterns.iter().map(|pattern| pattern.text.len()).max() else {
+            return;
+        };
+        for &byte in bytes {
+            self.tail.push(byte);
+            let ends_tail = |pattern: &Pattern| self.tail.ends_with(pattern.text.as_bytes());
+            self.found = self.found.or_else(|| self.patterns.iter().position(ends_tail));
+        }
+        self.tail.drain(..self.tail.len().saturating_sub(longest));
     }
 
     pub(crate) fn look_for(&mut self, text: &str, is_failure: bool) {
@@ -193,32 +255,40 @@ impl Console {
 
 impl Terminal for Console {
     fn write(&mut self, bytes: &[u8]) {
-        self.fresh.extend(bytes);
         if let Err(error) = self.output.write_all(bytes) {
             self.output_error.get_or_insert(error);
         }
-        let Some(longest) = self.patterns.iter().map(|pattern| pattern.text.len()).max() else {
-            return;
-        };
-        for &byte in bytes {
-            self.tail.push(byte);
-            let ends_tail = |pattern: &Pattern| self.tail.ends_with(pattern.text.as_bytes());
-            self.found = self.found.or_else(|| self.patterns.iter().position(ends_tail));
-        }
-        self.tail.drain(..self.tail.len().saturating_sub(longest));
+        self.note_output(bytes);
     }
 
-    fn take_for_uart(&mut self) -> Option<u8> {
+    fn offer(&mut self, port: &Port) -> Offer {
+        if !port.is_console && !self.feeds_other_uarts {
+            self.other_uart_asks = true;
+            return Offer::Nothing;
+        }
         self.is_listened_to = true;
-        if self.is_held || self.is_delayed { None } else { self.take() }
+        if self.is_held || self.is_delayed {
+            return Offer::Nothing;
+        }
+        self.listeners.offer(port).unwrap_or_else(|| {
+            let byte = self.take().inspect(|&byte| self.listeners.note_new_byte(port, byte));
+            byte.map_or(Offer::Nothing, Offer::Byte)
+        })
     }
 
     #[inline]
     fn is_waiting(&self) -> bool {
-        self.starved || self.is_held || self.is_delayed || self.is_exhausted()
+        self.is_held
+            || self.is_delayed
+            || (self.starved || self.is_exhausted()) && !self.listeners.has_unread()
     }
 
-    fn note_read(&mut self, byte: u8) {
+    fn has_withdrawn(&self, port: &Port) -> bool {
+        self.listeners.has_withdrawn(port)
+    }
+
+    fn note_read(&mut self, port: &Port, byte: u8) {
+        self.listeners.note_read(port);
         self.just_read = Some(byte);
         self.first_read = std::mem::take(&mut self.checks_next_read).then_some(byte);
     }

@@ -9,6 +9,7 @@ mod console;
 mod guessing;
 mod image;
 mod journal;
+mod listeners;
 mod machine;
 mod options;
 mod outcome;

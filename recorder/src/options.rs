@@ -70,6 +70,8 @@ pub struct Options {
     pub step_time: Option<u64>,
     /// The folder that semihosting may reach.
     pub files: Option<PathBuf>,
+    /// The seconds since 1970 at which semihosting's clock starts, instead of 2020-01-01.
+    pub date: Option<u32>,
     /// Whether firmware time keeps pace with the host's clock.
     pub real_time: RealTime,
     /// Check every LDRD, LDM and VLDR for alignment, and not only the first runs of each.

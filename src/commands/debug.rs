@@ -116,7 +116,8 @@ impl Debug {
     pub fn run(self) -> Result<ExitCode> {
         let (setup, mut options, symbols) = self.flags.load()?;
         self.watched.apply(&mut options);
-        let console = Console::new(Input::Stream(Box::new(io::stdin())), Box::new(io::stdout()));
+        let console = Console::new(Input::Stream(Box::new(io::stdin())), Box::new(io::stdout()))
+            .with_errors(Box::new(io::stderr()));
         let (mut machine, stop) =
             (Machine::new(setup.clone(), options, console)?, running::stop_flag()?);
         let (destination, listener) = (self.flags.destination()?, self.listening.bind()?);

@@ -21,7 +21,8 @@ impl Record {
         let (setup, mut options, symbols) = self.flags.load()?;
         self.watched.apply(&mut options);
         let destination = self.flags.destination()?;
-        let console = Console::new(Input::Stream(Box::new(io::stdin())), destination.console());
+        let console = Console::new(Input::Stream(Box::new(io::stdin())), destination.console())
+            .with_errors(Box::new(io::stderr()));
         let mut machine = Machine::new(setup.clone(), options, console)?;
         let mut user =
             User::new(Summary::new(&self.flags, &setup, &symbols), running::stop_flag()?);

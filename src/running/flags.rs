@@ -9,7 +9,7 @@ use thumbback_symbols::Symbols;
 
 use super::Destination;
 use super::saved_board::SavedBoard;
-use crate::arguments::{address, nanoseconds, size, some_steps, some_text, steps};
+use crate::arguments::{address, date, nanoseconds, size, some_steps, some_text, steps};
 use crate::output::note;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -74,6 +74,9 @@ pub struct RunFlags {
     /// Let semihosting reach the files under this folder
     #[arg(long, value_name = "FOLDER")]
     files: Option<PathBuf>,
+    /// When semihosting's time() starts, in UTC [default: 2020-01-01]
+    #[arg(long, value_name = "YYYY-MM-DD[THH:MM:SS]", value_parser = date)]
+    date: Option<u32>,
     /// The firmware time that a step takes [default: one clock cycle]
     #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
     step_time: Option<u64>,
@@ -160,6 +163,7 @@ impl RunFlags {
         options.fail_on_limit = self.fail_on.contains(&FailOn::Limit);
         options.key_frame_every = self.key_frame_every;
         options.turn = self.turn;
+        options.date = self.date;
         options.step_time = self.step_time;
         options.files.clone_from(&self.files);
         options.check_alignment = self.check_alignment;

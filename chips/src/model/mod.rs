@@ -25,6 +25,6 @@ pub use roles::{
     DmaClient, DmaController, DmaTransfer, FlashController, Inputs, Listener, Mailbox, Roles,
     SerialPort, Watchdog,
 };
-pub use terminal::Terminal;
+pub use terminal::{Offer, Port, PortId, Terminal};
 pub use ticker::Ticker;
 pub(crate) use words::Words;

@@ -41,8 +41,15 @@ impl Machine {
         if self.rtt.is_used() && self.poll_rtt() {
             return Ok(());
         }
+        let console = &mut self.world.console;
+        if !console.is_starved()
+            && (console.is_fed() || !self.setup.has_named_console && console.feed_other_uarts())
+        {
+            self.world.advance(self.cpu.step(), true);
+            return Ok(());
+        }
         let notices = |device: &Device| {
-            device.placed.entry.console
+            self.world.console.feeds(device)
                 && (device.was_read
                     || self.world.has_active_dma()
                     || self.views(registers).any(|view| can_interrupt(device, &view)))

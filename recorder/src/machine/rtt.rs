@@ -96,7 +96,7 @@ impl Machine {
             .rtt_ring(false)
             .filter(|ring| self.setup.rtt_takes_input && ring.read == ring.write)?;
         let room = (ring.size - ring.write).min(ring.size - 1);
-        let bytes: Vec<u8> = (0..room).map_while(|_| self.world.console.take_for_uart()).collect();
+        let bytes: Vec<u8> = (0..room).map_while(|_| self.world.console.take_for_rtt()).collect();
         self.rtt.unannounced = (!bytes.is_empty())
             .then_some((ring.at + WRITE_OFFSET, (ring.write + bytes.len() as u32) % ring.size));
         self.rtt.unannounced.map(|_| (ring.data + ring.write, bytes))

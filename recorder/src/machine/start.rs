@@ -67,7 +67,7 @@ impl Machine {
         let mut machine = Self {
             cpu,
             world: World::new(&setup, clock, console, options.guesses)?,
-            host: Host::new(&setup, options.files.as_deref())?,
+            host: Host::new(&setup, &options)?,
             segments: Segments::new(),
             turns: Turns::new(board.cores, &options),
             chaos: ChaosState::new(&options.chaos),

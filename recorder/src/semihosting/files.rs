@@ -12,6 +12,7 @@ const FEATURES: &[u8] = b"SHFB\x03";
 
 pub(super) enum Handle {
     Console,
+    StandardError,
     Features(Cursor<&'static [u8]>),
     File(File),
 }
@@ -51,6 +52,7 @@ impl Files {
             return Err(io::ErrorKind::InvalidInput.into());
         }
         let handle = match name {
+            ":tt" if mode >= 8 => Handle::StandardError,
             ":tt" => Handle::Console,
             ":semihosting-features" => Handle::Features(Cursor::new(FEATURES)),
             _ => {
@@ -87,7 +89,7 @@ impl Handle {
     pub(super) fn read(&mut self, len: u32) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         match self {
-            Self::Console => return Err(bad_handle()),
+            Self::Console | Self::StandardError => return Err(bad_handle()),
             Self::Features(cursor) => cursor.take(len.into()).read_to_end(&mut bytes)?,
             Self::File(file) => file.take(len.into()).read_to_end(&mut bytes)?,
         };
@@ -101,7 +103,7 @@ impl Handle {
 
     pub(super) fn seek(&mut self, position: u32) -> io::Result<u64> {
         match self {
-            Self::Console => Err(io::ErrorKind::NotSeekable.into()),
+            Self::Console | Self::StandardError => Err(io::ErrorKind::NotSeekable.into()),
             Self::Features(cursor) => cursor.seek(SeekFrom::Start(position.into())),
             Self::File(file) => file.seek(SeekFrom::Start(position.into())),
         }
@@ -109,7 +111,7 @@ impl Handle {
 
     pub(super) fn size(&self) -> io::Result<u64> {
         match self {
-            Self::Console => Ok(0),
+            Self::Console | Self::StandardError => Ok(0),
             Self::Features(_) => Ok(FEATURES.len() as u64),
             Self::File(file) => Ok(file.metadata()?.len()),
         }

@@ -11,8 +11,8 @@ use thumbback_chips::model::Terminal;
 use thumbback_cpu::Cpu;
 use thumbback_formats::{Address, RegionKind, SemihostingCall, Span};
 
-use crate::Setup;
 use crate::world::World;
+use crate::{Options, Setup};
 
 /// The number of the BKPT that calls the host.
 pub(crate) const BKPT: u8 = 0xAB;
@@ -43,10 +43,14 @@ const TICKFREQ: u32 = 0x31;
 
 const APPLICATION_EXIT: u32 = 0x2_0026;
 const EFAULT: i32 = 14;
+/// 2020-01-01. A fixed date keeps runs repeatable, and firmware takes 1970 for a clock that is not set.
+const DEFAULT_DATE: u32 = 1_577_836_800;
 
 pub(crate) struct Host {
     files: Files,
     errno: u32,
+    /// The seconds since 1970 at the first reset.
+    date: u32,
     command_line: String,
     /// The largest stretch of RAM that the firmware does not load.
     free_ram: Span,
@@ -108,7 +112,8 @@ fn errno(error: &io::Error) -> u32 {
 }
 
 impl Host {
-    pub(crate) fn new(setup: &Setup, folder: Option<&Path>) -> Result<Self, InputError> {
+    pub(crate) fn new(setup: &Setup, options: &Options) -> Result<Self, InputError> {
+        let folder = options.files.as_deref();
         let files = Files::new(folder).map_err(|error| {
             let folder = folder.unwrap_or(Path::new("")).display();
             InputError::invalid(folder, format!("cannot open the folder: {error}; check --files"))
@@ -133,7 +138,14 @@ impl Host {
             .unwrap_or(Span::new(0, 0));
         let command_line =
             setup.firmware.files.first().map(|file| file.name.clone()).unwrap_or_default();
-        Ok(Self { files, errno: 0, command_line, free_ram, exit_status: None })
+        Ok(Self {
+            files,
+            errno: 0,
+            date: options.date.unwrap_or(DEFAULT_DATE),
+            command_line,
+            free_ram,
+            exit_status: None,
+        })
     }
 
     pub(crate) fn reset(&mut self) {
@@ -194,9 +206,11 @@ impl Host {
             READC => return Ok(world.console.take().map_or(u32::MAX, u32::from)),
             ISERROR => return Ok(call.arguments::<1>()?[0] >> 31),
             ISTTY => {
-                return Ok(
-                    matches!(self.files.get(call.arguments::<1>()?[0])?, Handle::Console).into()
-                );
+                return Ok(matches!(
+                    self.files.get(call.arguments::<1>()?[0])?,
+                    Handle::Console | Handle::StandardError
+                )
+                .into());
             }
             SEEK => {
                 let [handle, position] = call.arguments()?;
@@ -223,7 +237,7 @@ impl Host {
                 folder.rename(old, folder, new)?;
             }
             CLOCK => return Ok(hundredths as u32),
-            TIME => return Ok((hundredths / 100) as u32),
+            TIME => return Ok(self.date.wrapping_add((hundredths / 100) as u32)),
             ERRNO => return Ok(self.errno),
             GET_CMDLINE => {
                 let [buffer, room] = call.arguments()?;
@@ -268,6 +282,7 @@ impl Host {
             let bytes = call.read(buffer.start, buffer.len)?;
             match handle {
                 Handle::Console => world.console.write(&bytes),
+                Handle::StandardError => world.console.write_error(&bytes),
                 _ => handle.write(&bytes)?,
             }
             return Ok(buffer.len);
