@@ -255,8 +255,12 @@ impl Debugger {
             .filter(|watch| if access.write { watch.writes } else { watch.reads });
         watching.find_map(|&watch| {
             let direct = watch.span.intersection(access.span).map(|shared| shared.start);
-            let aliased =
-                || memory.canonical([watch.span]).overlaps(access.span).then_some(watch.span.start);
+            let aliased = || {
+                memory
+                    .canonical([memory.without_bit_band(watch.span)])
+                    .overlaps(access.span)
+                    .then_some(watch.span.start)
+            };
             Some(Halt::Watch(watch, direct.or_else(aliased)?))
         })
     }

@@ -115,9 +115,11 @@ impl MemoryMap {
         bit_band_target(address).filter(|_| self.bit_banding)
     }
 
-    /// The byte that `span` stands for if it lies in a bit-band alias, and else `span`.
+    /// The bytes that `span` stands for if it lies in a bit-band alias, and else `span`.
     pub fn without_bit_band(&self, span: Span) -> Span {
-        self.bit_band(span.start).map_or(span, |(byte, _)| Span::new(byte, 1))
+        const ALIAS_BYTES: u32 = 32;
+        let len = (span.start % ALIAS_BYTES).saturating_add(span.len).div_ceil(ALIAS_BYTES);
+        self.bit_band(span.start).map_or(span, |(byte, _)| Span::new(byte, len))
     }
 }
 

@@ -7,7 +7,7 @@ use serde::Serialize;
 use thumbback_cpu::Access;
 use thumbback_formats::{Address, Span, Step};
 use thumbback_replayer::internal::{Accesses, Cursor, Direction, Result, Run};
-use thumbback_symbols::Place;
+use thumbback_symbols::Target;
 
 use crate::Site;
 use crate::site::{Sites, Who};
@@ -44,7 +44,7 @@ pub struct AccessLine {
     who: Who,
     /// The place, if the access is to all of it and no more.
     #[serde(skip)]
-    typed: Option<(Arc<Run>, Place)>,
+    typed: Option<(Arc<Run>, Target)>,
 }
 
 impl AccessLine {
@@ -76,9 +76,10 @@ impl AccessLine {
     }
 
     fn show(&self, value: u32) -> String {
-        let typed = self.typed.as_ref().and_then(|(run, place)| {
-            let bytes = value.to_le_bytes().map(Some);
-            Some(run.symbols().ok()?.show(*place, &bytes, &mut |_| Vec::new()))
+        let typed = self.typed.as_ref().and_then(|(run, target)| {
+            let symbols = run.symbols().ok()?;
+            let bytes = symbols.bytes_of(*target, &mut |_| value.to_le_bytes().map(Some).into());
+            Some(symbols.show(target.place, &bytes, &mut |_| Vec::new()))
         });
         typed.unwrap_or_else(|| format!("{value:#0digits$x}", digits = 2 + 2 * self.size as usize))
     }
@@ -89,10 +90,11 @@ pub fn ask_history(
     cursor: &mut Cursor,
     question: &HistoryQuestion,
 ) -> Result<impl Iterator<Item = Result<AccessLine>> + use<>> {
-    let (run, place) =
-        (cursor.run().clone(), cursor.place(question.place, question.len, question.to)?);
+    let (run, target) =
+        (cursor.run().clone(), cursor.target(question.place, question.len, question.to)?);
+    let span = cursor.storage(target, question.place)?;
     let accesses = |from, direction| {
-        Accesses::new(run.clone(), place.span, question.reads, from..question.to + 1, direction)
+        Accesses::new(run.clone(), span, question.reads, from..question.to + 1, direction)
     };
     // Only as many as a segment may hold are kept; a longer tail is replayed twice.
     const MAX_KEPT: usize = 1 << 20;
@@ -116,13 +118,12 @@ pub fn ask_history(
         }
     };
     let mut sites = Sites::new(&run);
-    let home = Span::new(
-        run.header().memory.home(place.span.start).unwrap_or(place.span.start),
-        place.span.len,
-    );
+    let home = Span::new(run.header().memory.home(span.start).unwrap_or(span.start), span.len);
+    // An access holds all of a place in memory, or all that a value is computed from.
+    let is_typed = target.place.of.is_some() && (target.is_computed() || span == target.place.span);
     Ok(lines.map(move |access| {
         let access = access?;
-        let typed = (access.span == home && place.of.is_some()).then(|| (run.clone(), place));
+        let typed = (access.span == home && is_typed).then(|| (run.clone(), target));
         Ok(AccessLine { typed, ..AccessLine::new(access, &mut sites)? })
     }))
 }

@@ -4,6 +4,7 @@ use std::fmt::{self, Write};
 
 use serde::Serialize;
 use thumbback_formats::{Address, Span, Step};
+use thumbback_replayer::Source;
 use thumbback_replayer::internal::{Cursor, Result};
 
 use crate::AccessLine;
@@ -18,7 +19,8 @@ const MAX_CANDIDATE_BYTES: u32 = 64;
 /// The answer to `mem`.
 #[derive(Serialize)]
 pub struct MemAnswer {
-    address: Address,
+    /// A value that the compiler has made a constant has none.
+    address: Option<Address>,
     time: Step,
     bytes: String,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -38,10 +40,23 @@ pub struct MemAnswer {
 
 /// What the place that `text` names held at `time`.
 pub fn ask_mem(cursor: &mut Cursor, text: &str, len: Option<u64>, time: Step) -> Result<MemAnswer> {
-    let (run, place) = (cursor.run().clone(), cursor.place(text, len, time)?);
-    let memory = cursor.memory_at(place.span, time)?;
-    let mut bytes = String::with_capacity(2 * memory.bytes.len());
-    for byte in &memory.bytes {
+    let (run, target) = (cursor.run().clone(), cursor.target(text, len, time)?);
+    let (place, storage) = (target.place, run.symbols()?.storage(target));
+    let (mut source, mut seen_at) = (storage.is_empty().then_some(Source::Image), None);
+    let mut failure = None;
+    let value = run.symbols()?.bytes_of(target, &mut |span| match cursor.memory_at(span, time) {
+        Ok(memory) => {
+            (source, seen_at) = (source.max(Some(memory.source)), memory.seen_at);
+            memory.bytes
+        }
+        Err(error) => {
+            failure = Some(error);
+            Vec::new()
+        }
+    });
+    failure.map_or(Ok(()), Err)?;
+    let mut bytes = String::with_capacity(2 * value.len());
+    for byte in &value {
         let _ = match byte {
             Some(byte) => write!(bytes, "{byte:02x}"),
             None => write!(bytes, "??"),
@@ -49,9 +64,10 @@ pub fn ask_mem(cursor: &mut Cursor, text: &str, len: Option<u64>, time: Step) ->
     }
     let (mut candidates, mut sites) = (Vec::new(), Sites::new(&run));
     if run.header().cores.len() > 1 && place.span.len <= MAX_CANDIDATE_BYTES {
-        for word in
-            place.span.blocks(4).filter_map(|word| place.span.intersection(Span::new(word, 4)))
-        {
+        let words = |&span: &Span| {
+            span.blocks(4).filter_map(move |word| span.intersection(Span::new(word, 4)))
+        };
+        for word in storage.iter().flat_map(words) {
             for write in racing_writes(&run, word, time)? {
                 candidates.push(AccessLine::new(write, &mut sites)?);
             }
@@ -59,17 +75,17 @@ pub fn ask_mem(cursor: &mut Cursor, text: &str, len: Option<u64>, time: Step) ->
     }
     Ok(MemAnswer {
         candidates,
-        address: place.span.start,
+        address: storage.first().map(|span| span.start),
         time,
         bytes,
-        value: place.value(&memory.bytes),
-        source: memory.source.name(),
-        text: run.symbols()?.show(place, &memory.bytes, &mut |span| {
-            cursor.bytes_at(span, time).unwrap_or_default()
-        }),
-        seen_at: memory.seen_at,
-        name: text.trim().to_owned(),
-        is_table: place.of.is_none() && memory.bytes.len() > ROW_BYTES,
+        value: place.value(&value),
+        source: source.unwrap_or(Source::Unknown).name(),
+        text: run
+            .symbols()?
+            .show(place, &value, &mut |span| cursor.bytes_at(span, time).unwrap_or_default()),
+        seen_at,
+        name: thumbback_symbols::without_address_of(text).to_owned(),
+        is_table: place.of.is_none() && value.len() > ROW_BYTES,
     })
 }
 
@@ -78,12 +94,13 @@ impl fmt::Display for MemAnswer {
         if !self.is_table {
             write!(f, "{} = {}  ", self.name, self.text)?;
         }
-        write!(f, "({:#010x} at step {}, source: {}", self.address, self.time, self.source)?;
+        let home = self.address.map_or("a constant".into(), |address| format!("{address:#010x}"));
+        write!(f, "({home} at step {}, source: {}", self.time, self.source)?;
         self.seen_at.iter().try_for_each(|step| write!(f, ", last seen at step {step}"))?;
         f.write_str(")")?;
         for (index, pair) in self.bytes.as_bytes().chunks(2).enumerate().filter(|_| self.is_table) {
             if index % ROW_BYTES == 0 {
-                write!(f, "\n{:#010x} ", self.address + index as u32)?;
+                write!(f, "\n{:#010x} ", self.address.unwrap_or(0) + index as u32)?;
             }
             write!(f, " {}", pair.escape_ascii())?;
         }

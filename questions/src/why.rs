@@ -33,7 +33,8 @@ struct LinkLine {
 
 /// Where the value of the place that `text` names at `time` came from.
 pub fn ask_why(cursor: &mut Cursor, text: &str, len: Option<u64>, time: Step) -> Result<WhyAnswer> {
-    let span = cursor.place(text, len, time)?.span;
+    let target = cursor.target(text, len, time)?;
+    let span = cursor.storage(target, text)?;
     let links = Explanation::new(cursor).of_memory(span, time)?;
     answer(cursor, links)
 }

@@ -1,12 +1,14 @@
 //! What an address held at a time, by the cheapest path that knows.
 
+use std::collections::BTreeMap;
+
 use thumbback_formats::{
     Address, AddressSet, CoreNumber, MemoryImage, PAGE_SIZE, Predictor, SegmentNumber, Span, Step,
 };
 
 use crate::ErrorKind;
 use crate::error::Result;
-use crate::internal::{Cursor, Run, fail};
+use crate::internal::{Accesses, Cursor, Direction, Run, fail};
 
 /// The most bytes in one answer.
 pub(crate) const MAX_READ_BYTES: u32 = 16 << 20;
@@ -48,7 +50,8 @@ pub struct Memory {
     pub bytes: Vec<Option<u8>>,
     /// The costliest path that any of them took.
     pub source: Source,
-    /// For device registers, which show what was last seen of them: when the oldest was seen.
+    /// For device registers, which show what was last seen of them: the step of that. Of
+    /// several registers, it is that of the one seen longest ago.
     pub seen_at: Option<u64>,
 }
 
@@ -103,6 +106,18 @@ impl Cursor {
                 ),
             );
         }
+        let bytes = run.header().memory.without_bit_band(span);
+        if bytes != span {
+            let mut memory = self.read(bytes, time, prefer_replay)?;
+            // Each word of the alias holds one bit, in its lowest byte.
+            let aliased = |address: Address| {
+                let (byte, bit) = run.header().memory.bit_band(address)?;
+                let byte = (*memory.bytes.get(byte.wrapping_sub(bytes.start) as usize)?)?;
+                Some(if address.is_multiple_of(4) { byte >> bit & 1 } else { 0 })
+            };
+            memory.bytes = span.blocks(1).map(aliased).collect();
+            return Ok(memory);
+        }
         let number = run.reader().segment_at(run.check_time(time)?);
         let at_start = time == run.facts(number).first;
         let mut memory =
@@ -130,7 +145,19 @@ impl Cursor {
                 state = run.state(number)?;
                 (state.predictors.as_slice(), Source::Index)
             };
-            copy_devices(&run, (number, core), (predictors, source), span, &mut memory)?;
+            let seen = copy_devices(&run, (number, core), (predictors, source), span, &mut memory)?;
+            for (word, Seen { mut step, is_exact }) in seen {
+                if !is_exact && !prefer_replay {
+                    let part = span.intersection(Span::new(word, 4)).unwrap_or(span);
+                    let mut earlier =
+                        Accesses::new(run.clone(), part, true, 0..step, Direction::Backward);
+                    step = earlier
+                        .next()
+                        .transpose()?
+                        .map_or(run.first().min(step), |access| access.step);
+                }
+                memory.seen_at = Some(memory.seen_at.map_or(step, |oldest| oldest.min(step)));
+            }
         }
         Ok(memory)
     }
@@ -147,6 +174,14 @@ fn copy_memory(run: &Run, image: &MemoryImage, span: Span, bytes: &mut [Option<u
     }
 }
 
+/// When any of the wanted bytes of a device register was last seen.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Seen {
+    step: Step,
+    /// Otherwise `step` is that of a later access to another byte of the word.
+    is_exact: bool,
+}
+
 /// Fills in device registers from the firmware's last access or the last snapshot, whichever is newer.
 fn copy_devices(
     run: &Run,
@@ -154,7 +189,8 @@ fn copy_devices(
     (predictors, source): (&[Predictor], Source),
     span: Span,
     memory: &mut Memory,
-) -> Result<()> {
+) -> Result<BTreeMap<Address, Seen>> {
+    let mut words = BTreeMap::<_, Seen>::new();
     let snapshot = run.reader().snapshot_before(number);
     let peeked = run.peeked(snapshot)?;
     let places =
@@ -163,13 +199,16 @@ fn copy_devices(
         let shift = address % 4 * 8;
         let accessed = Predictor::seen_by(predictors, core, address)
             .filter(|seen| seen.known >> shift & 1 != 0);
-        let accessed = accessed.map(|seen| (seen.step, source, seen.value));
-        let stored = peeked.word(core, address).map(|word| (peeked.step, Source::Snapshot, word));
-        if let Some((step, source, word)) = accessed.max(stored) {
+        let accessed =
+            accessed.map(|seen| (seen.step, source, seen.value, seen.latest >> shift & 1 != 0));
+        let stored =
+            peeked.word(core, address).map(|word| (peeked.step, Source::Snapshot, word, true));
+        if let Some((step, source, word, is_exact)) = accessed.max(stored) {
             *byte = Some((word >> shift) as u8);
             memory.source = memory.source.max(source);
-            memory.seen_at = Some(memory.seen_at.map_or(step, |oldest| oldest.min(step)));
+            let seen = words.entry(address & !3).or_default();
+            *seen = Seen { step, is_exact }.max(*seen);
         }
     }
-    Ok(())
+    Ok(words)
 }

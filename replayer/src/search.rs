@@ -61,7 +61,11 @@ impl Run {
         writes: impl IntoIterator<Item = Span>,
     ) -> Watches {
         let memory = &self.header().memory;
-        Watches { reads: memory.canonical(reads), writes: memory.canonical(writes) }
+        let real = |span| memory.without_bit_band(span);
+        Watches {
+            reads: memory.canonical(reads.into_iter().map(real)),
+            writes: memory.canonical(writes.into_iter().map(real)),
+        }
     }
 
     /// Replays the part of a segment that lies in `from..to`, and hands what it logs to `take` in

@@ -68,8 +68,12 @@ pub(super) fn find(symbols: &Symbols, model: CoreModel) -> Option<Box<dyn Rtos>>
     let others =
         others.into_iter().filter_map(|(name, state)| Some((symbols.variable(name)?, state)));
     let member = |name: &str| {
-        let place =
-            symbols.resolve(&format!("pxCurrentTCB->{name}"), &mut |_| Some(current)).ok()?;
+        let place = symbols
+            .resolve(&format!("pxCurrentTCB->{name}"), &mut |_| {
+                current.to_le_bytes().map(Some).into()
+            })
+            .ok()?
+            .place;
         Some(Span::new(place.span.start.wrapping_sub(current), place.span.len.min(64)))
     };
     let has = |name| symbols.entries_of(name).next().is_some();

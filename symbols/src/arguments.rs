@@ -181,7 +181,7 @@ impl Symbols {
                     parts.extend(members.iter().map(|member| member.of))
                 }
                 Kind::Array { element, .. } => parts.push(element),
-                Kind::Record(_) | Kind::Opaque => return None,
+                Kind::Record(_) | Kind::Variants { .. } | Kind::Opaque => return None,
                 kind => scalars.push((matches!(kind, Kind::Float), dies.size(part)?)),
             }
         }

@@ -20,8 +20,7 @@ impl Symbols {
     /// The variable that holds `address`, and then each member or element in it that does.
     fn nesting(&self, address: Address) -> Vec<(String, Place)> {
         let Some((name, span)) = self.object_at(address) else { return Vec::new() };
-        let typed =
-            self.resolve(name, &mut |_| None).ok().filter(|place| place.span.start == span.start);
+        let typed = self.fixed_place(name).ok().filter(|place| place.span.start == span.start);
         let inner = |(name, place): &(String, Place)| match self.dies().kind(place.of?) {
             Kind::Array { element, .. } => {
                 let size = self.typed(0, element).span.len;

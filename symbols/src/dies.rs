@@ -1,14 +1,18 @@
 //! The debugging information entries that we use, copied out of DWARF into one flat list.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use gimli::{AttributeValue as Value, Operation, constants as dw};
 use thumbback_formats::{Address, Firmware, Span};
 
 use crate::Part;
 use crate::dwarf::{self, Bytes, Unit};
-use crate::table::{SymbolTable, demangle};
+use crate::location::Location;
+use crate::table::{Symbol, SymbolTable, demangle};
 
 /// The number of an ELF file, and an offset in its `.debug_info`.
-type Reference = (u32, u32);
+pub(crate) type Reference = (u32, u32);
 
 /// The longest chain of references that is followed, which only a damaged file reaches.
 pub(crate) const MAX_DEPTH: usize = 64;
@@ -16,7 +20,7 @@ pub(crate) const MAX_DEPTH: usize = 64;
 #[derive(Default)]
 pub(crate) struct Die {
     pub(crate) tag: u16,
-    at: Reference,
+    pub(crate) at: Reference,
     pub(crate) parent: Option<usize>,
     /// One past its last descendant.
     end: usize,
@@ -28,7 +32,7 @@ pub(crate) struct Die {
     pub(crate) size: Option<u32>,
     /// A base type's encoding, or a unit's language.
     pub(crate) encoding: u16,
-    /// An enumerator's value, a dimension's length, or a member's offset in bits.
+    /// An enumerator's or a variant's value, a dimension's length, or a member's offset in bits.
     pub(crate) number: Option<i64>,
     pub(crate) bit_size: Option<u32>,
     pub(crate) is_declaration: bool,
@@ -36,6 +40,11 @@ pub(crate) struct Die {
     pub(crate) unconventional: bool,
     /// A variable's address, or a function's entry.
     pub(crate) address: Option<Address>,
+    /// Where a static variable lies that has no address of its own.
+    pub(crate) location: Option<Box<Location>>,
+    /// The file and the line that declare a function. For an inlined copy, the line of its call.
+    pub(crate) file: Option<Arc<str>>,
+    pub(crate) line: Option<u32>,
     pub(crate) code: Vec<Span>,
     /// Where a parameter lies at its function's entry.
     pub(crate) parts: Vec<Part>,
@@ -77,11 +86,37 @@ impl Die {
 impl Dies {
     pub(crate) fn read(firmware: &Firmware, table: &SymbolTable) -> Self {
         let mut dies = Self::default();
-        dwarf::for_each_unit(firmware, |file, unit| dies.add_unit(file as u32, unit, table));
+        dwarf::for_each_unit(firmware, |file, unit| dies.add_unit(file as u32, unit));
+        dies.drop_discarded_code(table);
         dies
     }
 
-    fn add_unit(&mut self, file: u32, unit: Unit, table: &SymbolTable) -> gimli::Result<()> {
+    /// The linker moves discarded functions to address 0, where real code may lie too. Only the
+    /// function that has the name and the size of the symbol there is real.
+    fn drop_discarded_code(&mut self, table: &SymbolTable) {
+        for index in 0..self.0.len() {
+            let die = &self[index];
+            let Some(&span) =
+                die.code.first().filter(|span| die.is(dw::DW_TAG_subprogram) && span.start <= 1)
+            else {
+                continue;
+            };
+            let is_named = |symbol: &Symbol| {
+                self.name(index) == symbol.raw.split('.').next()
+                    || self.qualified_name(index).as_ref() == Some(&symbol.name)
+            };
+            if !table.code_at_zero().any(|symbol| symbol.span == span && is_named(symbol)) {
+                let end = die.end;
+                for die in self.0[index..end].iter_mut().filter(|die| !die.is(dw::DW_TAG_variable))
+                {
+                    (die.code, die.address) = (Vec::new(), None);
+                }
+            }
+        }
+    }
+
+    fn add_unit(&mut self, file: u32, unit: Unit) -> gimli::Result<()> {
+        let mut files = HashMap::new();
         let mut open: Vec<(isize, usize)> = Vec::new();
         let mut entries = unit.entries();
         while let Some(entry) = entries.next_dfs()? {
@@ -96,10 +131,20 @@ impl Dies {
             let mut die =
                 read_die(file, unit, entry, parent.and_then(|parent| self[parent].address))?;
             let is_inlined = die.is(dw::DW_TAG_inlined_subroutine);
-            let discarded = is_inlined && parent.is_none_or(|parent| self[parent].code.is_empty())
-                || die.code.first().is_some_and(|&span| !table.keeps(span));
-            if discarded {
+            if is_inlined && parent.is_none_or(|parent| self[parent].code.is_empty()) {
                 (die.code, die.address) = (Vec::new(), None);
+            }
+            // A local variable that is a constant would only hide the statics of the same name.
+            let is_local = || open.iter().any(|&(_, index)| self[index].is(dw::DW_TAG_subprogram));
+            die.location.take_if(|location| {
+                is_local() && location.storage(Span::new(0, 1 << 20)).is_empty()
+            });
+            if die.is(dw::DW_TAG_subprogram)
+                && let Some(Value::FileIndex(index)) = entry.attr_value(dw::DW_AT_decl_file)
+                && let Some(program) = &unit.line_program
+            {
+                let path = || Arc::from(dwarf::file_path(unit, program.header(), index));
+                die.file = Some(Arc::clone(files.entry(index).or_insert_with(path)));
             }
             (die.parent, die.end) = (parent, self.0.len() + 1);
             open.iter().for_each(|&(_, index)| self.0[index].end = die.end);
@@ -144,6 +189,16 @@ impl Dies {
         self.origins(index).find_map(|index| self[index].name.as_deref())
     }
 
+    /// The file and the line that declare a function.
+    pub(crate) fn declared_in(&self, index: usize) -> Option<(&str, u32)> {
+        let functions = || {
+            self.origins(index)
+                .map(|index| &self[index])
+                .filter(|die| die.is(dw::DW_TAG_subprogram))
+        };
+        functions().find_map(|die| die.file.as_deref()).zip(functions().find_map(|die| die.line))
+    }
+
     pub(crate) fn type_of(&self, index: usize) -> Option<usize> {
         self.origins(index).find_map(|index| self.find(self[index].type_at))
     }
@@ -186,7 +241,7 @@ fn read_die<'data>(
         _ => None,
     };
     let mut die = Die { tag: entry.tag().0, at: local(entry.offset()), ..Die::default() };
-    let mut high_bit_offset = None;
+    let (mut high_bit_offset, mut entry_address) = (None, None);
     for attribute in entry.attrs() {
         let (value, unsigned) = (attribute.value(), attribute.udata_value());
         let number = unsigned.map(|number| number as i64).or(attribute.sdata_value());
@@ -202,6 +257,10 @@ fn read_die<'data>(
             (dw::DW_AT_byte_size, _) => die.size = unsigned.map(|size| size as u32),
             (dw::DW_AT_bit_size, _) => die.bit_size = unsigned.map(|size| size as u32),
             (dw::DW_AT_bit_offset, _) => high_bit_offset = number,
+            (dw::DW_AT_decl_line | dw::DW_AT_call_line, _) => {
+                die.line = unsigned.map(|line| line as u32)
+            }
+            (dw::DW_AT_entry_pc, _) => entry_address = unit.attr_address(value).ok().flatten(),
             (dw::DW_AT_declaration, _) => die.is_declaration = true,
             (_, Value::Encoding(encoding)) => die.encoding = encoding.0.into(),
             (_, Value::Language(language)) => die.encoding = language.0,
@@ -212,9 +271,17 @@ fn read_die<'data>(
             (dw::DW_AT_const_value, _) if die.is(dw::DW_TAG_formal_parameter) => {
                 die.parts.extend(number.map(|number| Part::Constant(number as u64)));
             }
-            (dw::DW_AT_const_value | dw::DW_AT_count | dw::DW_AT_data_bit_offset, _) => {
-                die.number = number
+            (dw::DW_AT_const_value, _) if die.is(dw::DW_TAG_variable) => {
+                die.location =
+                    constant_bytes(value).map(|bytes| Box::new(Location::constant(bytes)));
             }
+            (
+                dw::DW_AT_const_value
+                | dw::DW_AT_discr_value
+                | dw::DW_AT_count
+                | dw::DW_AT_data_bit_offset,
+                _,
+            ) => die.number = number,
             (dw::DW_AT_upper_bound, _) => {
                 die.number = number.map(|last| i64::from((last as u32).wrapping_add(1)))
             }
@@ -228,7 +295,9 @@ fn read_die<'data>(
                     Some(number.or_else(in_expression).map_or(-1, |bytes| bytes.wrapping_mul(8)));
             }
             (dw::DW_AT_location, Value::Exprloc(expression)) if die.is(dw::DW_TAG_variable) => {
-                die.address = fixed_address(unit, expression);
+                let location = Location::read(unit, expression);
+                die.address = location.as_ref().and_then(Location::address);
+                die.location = location.filter(|_| die.address.is_none()).map(Box::new);
             }
             (dw::DW_AT_location, _) if die.is(dw::DW_TAG_formal_parameter) => {
                 die.parts = entry_pc.and_then(|pc| parts_at(unit, value, pc)).unwrap_or_default();
@@ -247,7 +316,10 @@ fn read_die<'data>(
             let start = range.begin as Address & !1;
             die.code.push(Span::new(start, (range.end as Address).saturating_sub(start)));
         }
-        die.address = die.code.first().map(|span| span.start);
+        let inlined_entry = entry_address.filter(|_| die.is(dw::DW_TAG_inlined_subroutine));
+        die.address = inlined_entry
+            .map(|address| address as Address & !1)
+            .or(die.code.first().map(|span| span.start));
     }
     Ok(die)
 }
@@ -260,23 +332,11 @@ fn operations<'data>(
     std::iter::from_fn(|| operations.next().ok()?).take(MAX_DEPTH).collect()
 }
 
-fn fixed_address<'data>(
-    unit: Unit<'_, 'data>,
-    expression: gimli::Expression<Bytes<'data>>,
-) -> Option<Address> {
-    let operations = operations(unit, expression);
-    let base = match *operations.first()? {
-        Operation::Address { address } => address,
-        Operation::AddressIndex { index } => unit.address(index).ok()?,
-        _ => return None,
-    };
-    match operations[1..] {
-        [] => Some(base as Address),
-        // LLVM merges neighbouring variables. The linker moves discarded ones to address 0.
-        [Operation::PlusConstant { value }] if base != 0 => {
-            Some(base.wrapping_add(value) as Address)
-        }
-        _ => None,
+fn constant_bytes(value: Value<Bytes>) -> Option<Vec<u8>> {
+    match value {
+        Value::Block(bytes) => Some(bytes.to_vec()),
+        Value::Sdata(number) => Some(number.to_le_bytes().into()),
+        _ => Some(value.udata_value()?.to_le_bytes().into()),
     }
 }
 

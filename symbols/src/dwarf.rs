@@ -44,3 +44,22 @@ pub(crate) fn text<'data>(
 ) -> Option<String> {
     Some(unit.dwarf.attr_string(unit.unit, value).ok()?.to_string_lossy().into_owned())
 }
+
+/// The path of a unit's source file, as the compiler saw it.
+pub(crate) fn file_path<'data>(
+    unit: Unit<'_, 'data>,
+    header: &gimli::LineProgramHeader<Bytes<'data>>,
+    index: u64,
+) -> String {
+    let join = |folder: String, path: String| {
+        let is_absolute = path.starts_with(['/', '\\']) || path.get(1..2) == Some(":");
+        if is_absolute || folder.is_empty() { path } else { format!("{folder}/{path}") }
+    };
+    let base =
+        unit.comp_dir.map(|folder| folder.to_string_lossy().into_owned()).unwrap_or_default();
+    let entry = header.file(index);
+    let folder = entry.and_then(|entry| text(unit, entry.directory(header)?));
+    let name = entry.and_then(|entry| text(unit, entry.path_name()));
+    let path = join(folder.unwrap_or_default(), name.unwrap_or_default());
+    if path.starts_with(&base) { path } else { join(base, path) }
+}

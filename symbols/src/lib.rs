@@ -7,16 +7,20 @@
 mod arguments;
 mod bounds;
 mod build_check;
+mod copies;
 mod dies;
 mod dwarf;
 mod functions;
 mod layout;
 mod lines;
+mod location;
 mod names;
 mod place;
 mod show;
+mod spelling;
 mod stored;
 mod table;
+mod target;
 mod types;
 
 use std::sync::OnceLock;
@@ -24,12 +28,17 @@ use std::sync::OnceLock;
 pub use arguments::{Part, Signature, Slot};
 pub use bounds::Overrun;
 pub use build_check::Mismatch;
+pub use copies::FunctionCopy;
 pub use functions::Function;
 pub use names::NameError;
-pub use place::{Place, parse_number};
+pub use place::{Place, parse_number, without_address_of};
 pub use stored::{StoredSection, stored_sections};
+pub use target::Target;
 use thumbback_formats::{Address, Firmware};
 pub use types::Type;
+
+/// Reads memory. A byte that is not known is `None`.
+pub type ReadBytes<'a> = &'a mut dyn FnMut(thumbback_formats::Span) -> Vec<Option<u8>>;
 
 /// A place in the source. Each part is absent where the firmware does not say.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -88,7 +97,8 @@ impl Symbols {
 
     /// The source of the instruction at `pc`.
     pub fn locate(&self, pc: Address) -> Source {
-        let lines = self.lines.get_or_init(|| lines::Lines::read(&self.firmware, &self.table));
+        let lines =
+            self.lines.get_or_init(|| lines::Lines::read(&self.firmware, &self.table, self.dies()));
         let (file, line) = lines.at(pc).map(|(file, line)| (file.to_owned(), line)).unzip();
         Source { function: self.innermost_function(pc), file, line }
     }

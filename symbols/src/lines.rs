@@ -2,8 +2,10 @@
 
 use std::collections::HashMap;
 
+use gimli::constants as dw;
 use thumbback_formats::{Address, Firmware, Span};
 
+use crate::dies::{Dies, Reference};
 use crate::dwarf::{self, Unit};
 use crate::table::SymbolTable;
 
@@ -19,23 +21,66 @@ pub(crate) struct Lines {
     files: Vec<String>,
 }
 
-fn join(folder: String, path: String) -> String {
-    let absolute = path.starts_with(['/', '\\']) || path.get(1..2) == Some(":");
-    if absolute || folder.is_empty() { path } else { format!("{folder}/{path}") }
+/// The rows of one run of code.
+struct Sequence {
+    unit: Reference,
+    rows: Vec<Row>,
+}
+
+/// The one sequence at address 0 that is real, if any is. The linker moves those of discarded code there.
+fn real_sequence(
+    mut candidates: Vec<Sequence>,
+    table: &SymbolTable,
+    dies: &Dies,
+) -> Option<Sequence> {
+    const MAX_PADDING: u64 = 3;
+    table.code_at_zero().next()?;
+    let ends_with_function = |end: u64| {
+        table.all().iter().any(|own| {
+            own.is_code && own.span.len > 0 && end.wrapping_sub(own.span.end()) <= MAX_PADDING
+        })
+    };
+    candidates
+        .retain(|own| own.rows.last().is_some_and(|last| ends_with_function(last.code.end())));
+    let Some((function, _)) =
+        dies.iter().find(|(_, die)| die.is(dw::DW_TAG_subprogram) && die.address == Some(0))
+    else {
+        // Assembly has lines, but no entries for its functions.
+        return candidates.pop().filter(|_| candidates.is_empty());
+    };
+    let (file, offset) = dies[function].at;
+    let unit = candidates
+        .iter()
+        .map(|own| own.unit)
+        .filter(|unit| unit.0 == file && unit.1 <= offset)
+        .max()?;
+    let declared = dies.declared_in(function).map_or(0, |(_, line)| line);
+    // A function's first row is the first at or after its declaration.
+    candidates
+        .into_iter()
+        .filter(|own| own.unit == unit)
+        .min_by_key(|own| own.rows[0].line.wrapping_sub(declared))
 }
 
 impl Lines {
-    pub(crate) fn read(firmware: &Firmware, table: &SymbolTable) -> Self {
-        let mut lines = Self::default();
-        dwarf::for_each_unit(firmware, |_, unit| lines.add_unit(unit, table));
+    pub(crate) fn read(firmware: &Firmware, table: &SymbolTable, dies: &Dies) -> Self {
+        let (mut lines, mut at_zero) = (Self::default(), Vec::new());
+        dwarf::for_each_unit(firmware, |file, unit| {
+            lines.add_unit(file as u32, unit, &mut at_zero)
+        });
+        lines.rows.extend(real_sequence(at_zero, table, dies).into_iter().flat_map(|own| own.rows));
+        lines.rows.retain(|row| row.code.len > 0 && row.line > 0);
         lines.rows.sort_by_key(|row| row.code.start);
         lines
     }
 
-    fn add_unit(&mut self, unit: Unit, table: &SymbolTable) -> gimli::Result<()> {
+    fn add_unit(
+        &mut self,
+        file: u32,
+        unit: Unit,
+        at_zero: &mut Vec<Sequence>,
+    ) -> gimli::Result<()> {
         let Some(program) = unit.line_program.clone() else { return Ok(()) };
-        let base =
-            unit.comp_dir.map(|folder| folder.to_string_lossy().into_owned()).unwrap_or_default();
         let mut files = HashMap::new();
         let mut sequence: Vec<Row> = Vec::new();
         let mut rows = program.rows();
@@ -45,24 +90,15 @@ impl Lines {
                 last.code.len = address.saturating_sub(last.code.start);
             }
             if row.end_sequence() {
-                let start = sequence.first().map_or(address, |first| first.code.start);
-                if table.keeps(Span::new(start, address.saturating_sub(start))) {
-                    self.rows
-                        .extend(sequence.drain(..).filter(|row| row.code.len > 0 && row.line > 0));
+                if sequence.first().is_some_and(|first| first.code.start <= 1) {
+                    let unit = (file, unit.header.offset().0 as u32);
+                    at_zero.push(Sequence { unit, rows: std::mem::take(&mut sequence) });
                 }
-                sequence.clear();
+                self.rows.append(&mut sequence);
                 continue;
             }
             let file = *files.entry(row.file_index()).or_insert_with(|| {
-                let entry = row.file(header);
-                let folder = entry.and_then(|entry| dwarf::text(unit, entry.directory(header)?));
-                let name = entry.and_then(|entry| dwarf::text(unit, entry.path_name()));
-                let path = join(folder.unwrap_or_default(), name.unwrap_or_default());
-                self.files.push(if path.starts_with(&base) {
-                    path
-                } else {
-                    join(base.clone(), path)
-                });
+                self.files.push(dwarf::file_path(unit, header, row.file_index()));
                 self.files.len() - 1
             });
             let line = row.line().map_or(0, |line| line.get() as u32);

@@ -1,9 +1,12 @@
 //! Finding what a name stands for.
 
-use gimli::constants as dw;
-use thumbback_formats::Span;
+use std::collections::HashMap;
 
-use crate::table::demangle;
+use gimli::constants as dw;
+use thumbback_formats::{AddressSet, Span};
+
+use crate::spelling::{plain, without_arguments};
+use crate::table::{Symbol, demangle};
 use crate::{Symbols, Type, file_name};
 
 /// Why a name or a place cannot be used.
@@ -19,11 +22,45 @@ pub(crate) struct Named {
     pub(crate) span: Span,
     pub(crate) of: Option<Type>,
     pub(crate) is_code: bool,
+    /// For a variable that has no address of its own: its entry. Its span then starts at 0.
+    pub(crate) computed: Option<usize>,
+    /// Whether it is such a variable, and needs no memory at all.
+    is_constant: bool,
     is_register: bool,
+}
+
+impl Named {
+    fn new(name: &str, span: Span) -> Self {
+        Self {
+            name: name.into(),
+            exact: Vec::new(),
+            span,
+            of: None,
+            is_code: false,
+            computed: None,
+            is_constant: false,
+            is_register: false,
+        }
+    }
+
+    /// Whether it has the name `wanted` once both are spelled alike, leaving out scopes or not.
+    fn is_spelled(&self, wanted: &str, spell: fn(&str) -> String, is_whole: bool) -> bool {
+        std::iter::once(&self.name)
+            .chain(&self.exact)
+            .map(|own| spell(own))
+            .any(|own| own == wanted || !is_whole && ends_in(&own, wanted))
+    }
+}
+
+/// What follows the last `::`.
+fn last_word(name: &str) -> &str {
+    name.rsplit("::").next().unwrap_or(name)
 }
 
 /// The most candidates that a message lists.
 const MAX_LISTED: usize = 12;
+/// Compilers split only small variables, so a larger one is a sign of a damaged file.
+const MAX_COMPUTED_BYTES: u32 = 1 << 20;
 
 /// Whether `name` is the last parts of `qualified`.
 pub(crate) fn ends_in(qualified: &str, name: &str) -> bool {
@@ -52,41 +89,49 @@ impl Symbols {
     pub(crate) fn names(&self) -> &[Named] {
         self.names.get_or_init(|| {
             let mut names = self.names_in_dwarf();
-            let described: std::collections::HashMap<_, _> = (0..)
-                .zip(&names)
-                .map(|(index, named)| ((named.span.start, named.name.clone()), index))
+            let dies = self.dies();
+            // The symbols of a computed variable's pieces have its name, but not its value.
+            let pieces: AddressSet = names
+                .iter()
+                .filter_map(|named| {
+                    Some(dies[named.computed?].location.as_ref()?.storage(named.span))
+                })
+                .flatten()
                 .collect();
+            let mut described: HashMap<_, Vec<usize>> = HashMap::new();
+            for (index, named) in
+                names.iter().enumerate().filter(|(_, named)| named.computed.is_none())
+            {
+                described.entry(named.span.start).or_default().push(index);
+            }
             for symbol in self.table.all() {
-                let exact = vec![demangle(&symbol.raw, true), symbol.raw.clone()];
-                match described.get(&(symbol.span.start, symbol.name.clone())) {
-                    Some(&index) => {
-                        let named: &mut Named = &mut names[index];
+                let Symbol { name, raw, span, is_code, .. } = symbol;
+                if span.len > 0 && pieces.overlaps(*span) {
+                    continue;
+                }
+                let exact = vec![demangle(raw, true), raw.clone()];
+                let here = described.get(&span.start).into_iter().flatten().copied();
+                let is_same = |&index: &usize| {
+                    let own = &names[index].name;
+                    own == name || !is_code && last_word(own) == last_word(name) && name != raw
+                };
+                match here.into_iter().find(is_same) {
+                    Some(index) => {
+                        let named = &mut names[index];
                         named.exact.extend(exact);
                         named.span.len =
-                            if named.span.len == 0 { symbol.span.len } else { named.span.len };
+                            if named.span.len == 0 { span.len } else { named.span.len };
                     }
                     None => {
-                        let (name, span, is_code) =
-                            (symbol.name.clone(), symbol.span, symbol.is_code);
-                        names.push(Named {
-                            name,
-                            exact,
-                            span,
-                            of: None,
-                            is_code,
-                            is_register: false,
-                        });
+                        names.push(Named { exact, is_code: *is_code, ..Named::new(name, *span) })
                     }
                 }
             }
-            names.extend(self.firmware.registers.iter().map(|(name, span)| Named {
-                name: name.clone(),
-                exact: Vec::new(),
-                span: *span,
-                of: None,
-                is_code: false,
-                is_register: true,
-            }));
+            let registers = self.firmware.registers.iter();
+            names.extend(
+                registers
+                    .map(|(name, span)| Named { is_register: true, ..Named::new(name, *span) }),
+            );
             names
         })
     }
@@ -95,29 +140,44 @@ impl Symbols {
         let dies = self.dies();
         let named = |(index, die): (usize, &crate::dies::Die)| {
             let is_code = die.is(dw::DW_TAG_subprogram);
-            let address = die.address.filter(|_| is_code || die.is(dw::DW_TAG_variable))?;
+            let address = die.address.filter(|_| is_code || die.is(dw::DW_TAG_variable));
+            if address.is_none() && die.location.is_none() {
+                return None;
+            }
             let name = dies.qualified_name(index)?;
-            let symbol = self.table.at(address).filter(|symbol| symbol.span.start == address);
-            // Discarded variables lie at address 0, and a compiler's copies of a function keep its name.
-            if (address == 0 || is_code)
-                && symbol.is_some_and(|symbol| {
-                    symbol.name != name && (!is_code || symbol.raw.contains('.'))
-                })
-                || address == 0 && symbol.is_none()
+            if let Some(address) = address {
+                let symbol = self.table.at(address).filter(|symbol| symbol.span.start == address);
+                let is_other =
+                    |symbol: &Symbol| symbol.name != name && (!is_code || symbol.raw.contains('.'));
+                // Discarded variables lie at address 0, and a compiler's copies of a function keep its name.
+                if (address == 0 || is_code) && symbol.is_some_and(is_other)
+                    || address == 0 && symbol.is_none()
+                {
+                    return None;
+                }
+            }
+            let of = dies.bare_type_of(index).filter(|_| !is_code);
+            let span =
+                Span::new(address.unwrap_or(0), of.and_then(|of| dies.size(of)).unwrap_or(0));
+            if die
+                .location
+                .as_ref()
+                .is_some_and(|location| !location.is_known() || span.len > MAX_COMPUTED_BYTES)
             {
                 return None;
             }
-            let of = dies.bare_type_of(index).filter(|_| !is_code);
-            let span = Span::new(address, of.and_then(|of| dies.size(of)).unwrap_or(0));
             let in_file =
                 dies.unit(index).name.as_ref().map(|path| format!("{}::{name}", file_name(path)));
             Some(Named {
-                name,
                 exact: in_file.into_iter().collect(),
-                span,
                 of,
                 is_code,
-                is_register: false,
+                computed: die.location.as_ref().map(|_| index),
+                is_constant: die
+                    .location
+                    .as_ref()
+                    .is_some_and(|location| location.storage(span).is_empty()),
+                ..Named::new(&name, span)
             })
         };
         dies.iter().filter_map(named).collect()
@@ -131,26 +191,63 @@ impl Symbols {
     ) -> Result<Option<&Named>, NameError> {
         // GDB's way to write a file is 'file.c'::name.
         let name = &name.replace('\'', "");
-        let tests: [&dyn Fn(&Named) -> bool; 3] = [
-            &|named| named.name == *name || named.exact.contains(name),
-            &|named| ends_in(&named.name, name),
+        let is_whole = name.starts_with("::");
+        let path = name.strip_prefix("::").or(name.strip_prefix("crate::")).unwrap_or(name);
+        let (spelled, bare) = (plain(path), without_arguments(path));
+        // Spelling a name costs far more than this look at it.
+        let may_match = |named: &Named| named.name.contains(last_word(&bare));
+        let tests: [&dyn Fn(&Named) -> bool; 5] = [
+            &|named| named.name == path || named.exact.iter().any(|own| own == path),
+            &|named| !is_whole && ends_in(&named.name, path),
             &|named| named.is_register && named.name.eq_ignore_ascii_case(name),
+            &|named| may_match(named) && named.is_spelled(&spelled, plain, is_whole),
+            &|named| {
+                spelled == bare
+                    && may_match(named)
+                    && named.is_spelled(&bare, without_arguments, is_whole)
+            },
         ];
-        for test in tests {
-            let mut found: Vec<_> =
-                self.names().iter().filter(|named| wanted(named) && test(named)).collect();
-            found.sort_by_key(|named| (named.span.start, named.of.is_none()));
-            found.dedup_by_key(|named| named.span.start);
-            match found[..] {
-                [] => {}
-                [only] => return Ok(Some(only)),
-                _ => return Err(ambiguous(name, &found)),
+        for is_constant in [false, true] {
+            for test in tests {
+                let is_found = |named: &&Named| {
+                    named.is_constant == is_constant && wanted(named) && test(named)
+                };
+                let mut found: Vec<_> = self.names().iter().filter(is_found).collect();
+                found.sort_by_key(|named| (named.span.start, named.of.is_none()));
+                found.dedup_by(|one, other| self.is_same_object(one, other));
+                match found[..] {
+                    [] => {}
+                    [only] => return Ok(Some(only)),
+                    _ => return Err(ambiguous(name, &found)),
+                }
             }
         }
         Ok(None)
     }
 
+    /// Each unit that includes a header has its own entry for the constants there.
+    fn is_same_object(&self, one: &Named, other: &Named) -> bool {
+        let [one_value, other_value] = [one, other].map(|named| {
+            let location = self.dies()[named.computed?].location.as_ref()?;
+            Some((location.storage(named.span), location.bytes(named.span, &mut |_| Vec::new())))
+        });
+        one.span.start == other.span.start && one_value == other_value
+    }
+
     pub(crate) fn unknown(&self, name: &str, what: &str, wanted: fn(&Named) -> bool) -> NameError {
+        let is_named = |&(index, die): &(usize, &crate::dies::Die)| {
+            die.is(dw::DW_TAG_variable)
+                && !die.is_declaration
+                && self.dies().name(index) == Some(last_word(name))
+                && self.dies().qualified_name(index).is_some_and(|own| own == name)
+        };
+        if wanted(&Named::new(name, Span::new(0, 0)))
+            && self.dies().iter().any(|entry| is_named(&entry))
+        {
+            return NameError(format!(
+                "the variable `{name}` is local, or has been optimised out; make it static and volatile"
+            ));
+        }
         let known =
             self.names().iter().filter(|named| wanted(named)).map(|named| named.name.as_str());
         let advice = suggestion(name, known).unwrap_or_else(|| match self.table.all() {

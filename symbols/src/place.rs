@@ -5,7 +5,7 @@ use thumbback_formats::{Address, Span};
 use crate::dies::MAX_DEPTH;
 use crate::names::suggestion;
 use crate::types::{Kind, Member};
-use crate::{NameError, Symbols, Type};
+use crate::{NameError, ReadBytes, Symbols, Target, Type};
 
 const MAX_TEXT_BYTES: usize = 1024;
 /// The size of a place that does not bring its own.
@@ -51,44 +51,62 @@ pub fn parse_number(text: &str) -> Option<u64> {
     u64::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))
 }
 
-/// Reads the pointer at an address.
-type ReadPointer<'a> = &'a mut dyn FnMut(Address) -> Option<Address>;
+/// `text` without a leading `&`, since a WHERE names the object and not its address.
+pub fn without_address_of(text: &str) -> &str {
+    text.trim().strip_prefix('&').unwrap_or(text).trim()
+}
 
 fn fail<T>(message: String) -> Result<T, NameError> {
     Err(NameError(message))
 }
 
 impl Symbols {
-    /// The place that `text` names. Pointers on the way to it are followed with `read`.
-    pub fn resolve(&self, text: &str, read: ReadPointer) -> Result<Place, NameError> {
+    /// What `text` names. Pointers on the way to it are followed with `read`.
+    pub fn resolve(&self, text: &str, read: ReadBytes) -> Result<Target, NameError> {
         if text.len() > MAX_TEXT_BYTES {
             return fail(format!(
                 "a place is limited to {MAX_TEXT_BYTES} characters; give its address"
             ));
         }
-        let text = text.trim();
-        let path = text.trim_start_matches(['*', ' ']);
-        let stars = text[..text.len() - path.len()].matches('*').count();
-        let path = path.strip_prefix('&').unwrap_or(path);
-        let (mut place, mut rest) = self.first_name(path)?;
+        let text = without_address_of(text);
+        let path = text.trim_start_matches(['*', '&', ' ']);
+        let operators = text[..text.len() - path.len()].replace(' ', "").replace("*&", "");
+        if operators.contains('&') {
+            return fail(format!("`{text}` takes the address of an address; leave out an `&`"));
+        }
+        let (mut target, mut rest) = self.first_name(path)?;
         while !rest.is_empty() {
             let done = path[..path.len() - rest.len()].trim_end();
-            (place, rest) = self.next_part(place, done, rest, read)?;
+            (target, rest) = self.next_part(self.simplify(target), done, rest, read)?;
             rest = rest.trim_start();
         }
-        for _ in 0..stars {
-            place = self.follow(place, path, read)?;
+        for _ in 0..operators.len() {
+            target = self.follow(target, path, read)?.into();
         }
-        if place.span.end() > 1 << 32 {
+        let target = self.simplify(target);
+        if target.place.span.end() > 1 << 32 {
             return fail(format!(
                 "`{text}` runs past the end of the address space; give a lower address"
             ));
         }
-        Ok(place)
+        Ok(target)
+    }
+
+    /// The place that `text` names, where no memory need be read to find it.
+    pub fn fixed_place(&self, text: &str) -> Result<Place, NameError> {
+        self.resolve(text, &mut |_| Vec::new())?.stored(text)
+    }
+
+    fn named_target(&self, name: &str) -> Result<Option<Target>, NameError> {
+        Ok(self.look_up(name, |_| true)?.map(|named| {
+            let len = if named.span.len == 0 { WORD } else { named.span.len };
+            let place = Place { span: Span::new(named.span.start, len), of: named.of, bits: None };
+            Target { place, variable: named.computed }
+        }))
     }
 
     /// Names hold dots and brackets too, so this takes the longest that is known.
-    fn first_name<'a>(&self, path: &'a str) -> Result<(Place, &'a str), NameError> {
+    fn first_name<'a>(&self, path: &'a str) -> Result<(Target, &'a str), NameError> {
         let ends =
             || path.match_indices(['.', '[', '+', '-']).map(|(end, _)| end).chain([path.len()]);
         let shortest = ends().find(|&end| !path[end..].contains("::")).unwrap_or(path.len());
@@ -100,15 +118,11 @@ impl Symbols {
                 ));
             };
             let len = WORD.min((Address::MAX - address).saturating_add(1));
-            return Ok((Place::untyped(Span::new(address, len)), &path[shortest..]));
+            return Ok((Place::untyped(Span::new(address, len)).into(), &path[shortest..]));
         }
         for end in ends().rev().take(MAX_DEPTH) {
-            if let Some(named) = self.look_up(path[..end].trim_end(), |_| true)? {
-                let len = if named.span.len == 0 { WORD } else { named.span.len };
-                return Ok((
-                    Place { span: Span::new(named.span.start, len), of: named.of, bits: None },
-                    &path[end..],
-                ));
+            if let Some(target) = self.named_target(path[..end].trim_end())? {
+                return Ok((target, &path[end..]));
             }
         }
         let prefix = format!("{}.", path[..shortest].to_ascii_uppercase());
@@ -123,11 +137,11 @@ impl Symbols {
 
     fn next_part<'a>(
         &self,
-        place: Place,
+        target: Target,
         done: &str,
         rest: &'a str,
-        read: ReadPointer,
-    ) -> Result<(Place, &'a str), NameError> {
+        read: ReadBytes,
+    ) -> Result<(Target, &'a str), NameError> {
         let word = |text: &'a str| {
             let text = text.trim_start();
             text.split_at(
@@ -136,26 +150,26 @@ impl Symbols {
         };
         if let Some(rest) = rest.strip_prefix("->").or(rest.strip_prefix('.')) {
             let (name, rest) = word(rest);
-            let is_pointer = matches!(self.kind_of(place), Kind::Pointer(_));
-            let record = if is_pointer { self.follow(place, done, read)? } else { place };
-            return Ok((self.member(record, done, name)?, rest));
+            let is_pointer = matches!(self.kind_of(target.place), Kind::Pointer(_));
+            let record = if is_pointer { self.follow(target, done, read)?.into() } else { target };
+            return Ok((self.any_member(record, done, name, read)?, rest));
         }
         if let Some((index, rest)) = rest.strip_prefix('[').and_then(|rest| rest.split_once(']'))
             && let Some(index) = parse_number(index)
         {
-            return Ok((self.element(place, done, index, read)?, rest));
+            return Ok((self.element(target, done, index, read)?, rest));
         }
         if let Some((number, after)) = rest.strip_prefix(['+', '-']).map(word)
             && let Some(offset) = parse_number(number).and_then(|offset| u32::try_from(offset).ok())
         {
-            let start = place.span.start;
+            let start = target.stored(done)?.span.start;
             let moved = if rest.starts_with('+') {
                 start.checked_add(offset)
             } else {
                 start.checked_sub(offset)
             };
             if let Some(start) = moved {
-                return Ok((Place::untyped(Span::new(start, WORD)), after));
+                return Ok((Place::untyped(Span::new(start, WORD)).into(), after));
             }
         }
         fail(format!(
@@ -172,25 +186,33 @@ impl Symbols {
         Place { span: Span::new(address, len), of: Some(of), bits: None }
     }
 
-    fn follow(&self, pointer: Place, name: &str, read: ReadPointer) -> Result<Place, NameError> {
-        let target = match self.kind_of(pointer) {
+    fn follow(&self, pointer: Target, name: &str, read: ReadBytes) -> Result<Place, NameError> {
+        let target = match self.kind_of(pointer.place) {
             Kind::Pointer(target) => target,
-            _ if pointer.of.is_none() => None,
+            _ if pointer.place.of.is_none() => None,
             _ => return fail(format!("`{name}` is not a pointer")),
         };
-        let Some(address) = read(pointer.span.start) else {
+        let place = Place::untyped(Span::new(pointer.place.span.start, WORD));
+        let Some(address) =
+            self.number_in(Target { place, ..pointer }, read).map(|own| own as Address)
+        else {
             return fail(format!("the pointer `{name}` is unknown at that time"));
         };
         Ok(target.map_or(Place::untyped(Span::new(address, WORD)), |of| self.typed(address, of)))
     }
 
-    /// The members of a record, with those of its base classes and anonymous parts.
-    fn members(&self, of: Type) -> Vec<Member> {
+    fn number_in(&self, target: Target, read: ReadBytes) -> Option<u64> {
+        target.place.value(&self.bytes_of(target, read))
+    }
+
+    /// A record, its base classes and its anonymous parts, each with its named members.
+    fn parts_of(&self, of: Type) -> Vec<(Type, Vec<Member>)> {
         const MAX_PARTS: usize = 1024;
-        let (mut members, mut parts) = (Vec::new(), vec![(0u32, of)]);
+        let (mut found, mut parts) = (Vec::new(), vec![(0u32, of)]);
         for _ in 0..MAX_PARTS {
             let Some((start, part)) = parts.pop() else { break };
             let Kind::Record(own) = self.dies().kind(part) else { continue };
+            let mut members = Vec::new();
             for member in own {
                 let bit_offset = start.wrapping_add(member.bit_offset);
                 match member.name {
@@ -198,8 +220,69 @@ impl Symbols {
                     None => parts.push((bit_offset, member.of)),
                 }
             }
+            found.push((part, members));
         }
-        members
+        found
+    }
+
+    /// The variant that a Rust enum holds, given the place and the value of its tag if it has one.
+    pub(crate) fn active_variant(
+        &self,
+        of: Place,
+        variants: &[(Option<i64>, Member)],
+        tag: Option<(Place, Option<u64>)>,
+    ) -> Option<Place> {
+        let tagged = match tag {
+            Some((tag, value)) => {
+                let (value, unused_bits) = (value?, 64 - 8 * tag.span.len.min(8));
+                variants.iter().find(|(own, _)| {
+                    own.is_some_and(|own| (own as u64 ^ value) << unused_bits == 0)
+                })
+            }
+            None => variants.first(),
+        };
+        let (_, variant) = tagged.or_else(|| variants.iter().find(|(own, _)| own.is_none()))?;
+        Some(self.place_of(of.span.start, variant))
+    }
+
+    /// As [`Self::member`], and also a field of an enum's present variant, or a static member.
+    fn any_member(
+        &self,
+        mut record: Target,
+        done: &str,
+        name: &str,
+        read: ReadBytes,
+    ) -> Result<Target, NameError> {
+        let mut done = done.to_owned();
+        if let Kind::Variants { tag, variants } = self.kind_of(record.place) {
+            let tag = tag.map(|tag| self.place_of(record.place.span.start, &tag));
+            let tag = tag.map(|place| (place, self.number_in(Target { place, ..record }, read)));
+            let Some(variant) = self.active_variant(record.place, &variants, tag) else {
+                return fail(format!(
+                    "`{done}` holds no valid variant at that time; give another time"
+                ));
+            };
+            let variant_name = variant.of.map_or("", |of| self.dies().type_name(of));
+            if variant
+                .of
+                .is_some_and(|of| self.parts_of(of).iter().all(|(_, members)| members.is_empty()))
+            {
+                return fail(format!(
+                    "`{done}` is `{variant_name}` at that time, which has no fields; give another time"
+                ));
+            }
+            (record.place, done) = (variant, format!("{done} as {variant_name}"));
+        }
+        let error = match self.member(record.place, &done, name) {
+            Ok(place) => return Ok(Target { place, ..record }),
+            Err(error) => error,
+        };
+        let classes = record.place.of.map(|of| self.parts_of(of)).unwrap_or_default();
+        let as_static = |(class, _): &(Type, _)| {
+            self.named_target(&format!("::{}::{name}", self.dies().qualified_type_name(*class)?))
+                .ok()?
+        };
+        classes.iter().find_map(as_static).ok_or(error)
     }
 
     pub(crate) fn place_of(&self, record: Address, member: &Member) -> Place {
@@ -213,7 +296,8 @@ impl Symbols {
 
     /// The member `name` of `record`, which messages call `done`.
     pub fn member(&self, record: Place, done: &str, name: &str) -> Result<Place, NameError> {
-        let members = record.of.map(|of| self.members(of)).unwrap_or_default();
+        let parts = record.of.map(|of| self.parts_of(of)).unwrap_or_default();
+        let members: Vec<_> = parts.into_iter().flat_map(|(_, members)| members).collect();
         let names = || members.iter().filter_map(|member| member.name.as_deref());
         // Rust calls the fields of a tuple `__0`, `__1` and so on.
         match names().position(|own| own == name || own.strip_prefix("__") == Some(name)) {
@@ -234,29 +318,34 @@ impl Symbols {
 
     fn element(
         &self,
-        place: Place,
+        array: Target,
         done: &str,
         index: u64,
-        read: ReadPointer,
-    ) -> Result<Place, NameError> {
-        let first = match self.kind_of(place) {
+        read: ReadBytes,
+    ) -> Result<Target, NameError> {
+        let first = match self.kind_of(array.place) {
             Kind::Array { length: Some(length @ 1..), .. } if index >= length.into() => {
                 return fail(format!(
                     "`{done}` has elements 0 to {}; reach past them with +offset",
                     length - 1
                 ));
             }
-            Kind::Array { element, .. } => self.typed(place.span.start, element),
-            Kind::Pointer(Some(_)) => self.follow(place, done, read)?,
+            Kind::Array { element, .. } => {
+                Target { place: self.typed(array.place.span.start, element), ..array }
+            }
+            Kind::Pointer(Some(_)) => self.follow(array, done, read)?.into(),
             _ => {
                 return fail(format!(
                     "`{done}` is not an array in the debug information; use +offset"
                 ));
             }
         };
-        let start = u128::from(first.span.start) + u128::from(index) * u128::from(first.span.len);
+        let Span { start, len } = first.place.span;
+        let start = u128::from(start) + u128::from(index) * u128::from(len);
         match Address::try_from(start) {
-            Ok(start) => Ok(Place { span: Span::new(start, first.span.len), ..first }),
+            Ok(start) => {
+                Ok(Target { place: Place { span: Span::new(start, len), ..first.place }, ..first })
+            }
             Err(_) => fail(format!("`{done}[{index}]` lies past the end of the address space")),
         }
     }
@@ -273,7 +362,8 @@ mod tests {
     fn resolve(text: &str) -> Result<Span, NameError> {
         let registers = vec![("UART0.DATA".into(), Span::new(0x4000_4000, 2))];
         let symbols = Symbols::new(Firmware { files: Vec::new(), registers });
-        symbols.resolve(text, &mut |address| Some(address ^ 1)).map(|place| place.span)
+        let mut read = |span: Span| (span.start ^ 1).to_le_bytes().map(Some).into();
+        symbols.resolve(text, &mut read).map(|target| target.place.span)
     }
 
     #[test]

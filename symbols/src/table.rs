@@ -94,10 +94,8 @@ impl SymbolTable {
         self.at(pc).or_else(sizeless).filter(|symbol| symbol.is_code)
     }
 
-    /// Whether debug information for code at `start` is real. The linker moves that of discarded
-    /// code to address 0, where there may be flash.
-    pub(crate) fn keeps(&self, span: Span) -> bool {
-        span.start > 1
-            || self.up_to(0).any(|symbol| symbol.is_code && symbol.span == span && span.len > 0)
+    /// The functions that start at address 0, as those in an ITCM may.
+    pub(crate) fn code_at_zero(&self) -> impl Iterator<Item = &Symbol> {
+        self.up_to(0).filter(|symbol| symbol.is_code && symbol.span.len > 0)
     }
 }

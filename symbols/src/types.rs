@@ -40,7 +40,12 @@ pub(crate) enum Kind {
         length: Option<u32>,
     },
     Record(Vec<Member>),
-    /// One whose bytes say nothing without more than we read, such as a Rust enum with fields.
+    /// A Rust enum with fields. A variant without a value is the one for all other values of the tag.
+    Variants {
+        tag: Option<Member>,
+        variants: Vec<(Option<i64>, Member)>,
+    },
+    /// A type that is only declared, or that is shown as its bytes.
     Opaque,
 }
 
@@ -113,10 +118,17 @@ impl Dies {
                     .map_or(Kind::Opaque, |element| Kind::Array { element, length })
             }
             dw::DW_TAG_structure_type | dw::DW_TAG_class_type | dw::DW_TAG_union_type
-                if !die.is_declaration
-                    && self.children_that_are(of.die, dw::DW_TAG_variant_part).count() == 0 =>
+                if !die.is_declaration =>
             {
-                Kind::Record(self.children(of.die).filter_map(|index| self.member(index)).collect())
+                let members = |parent| self.children(parent).filter_map(|index| self.member(index));
+                let Some(part) = self.children_that_are(of.die, dw::DW_TAG_variant_part).next()
+                else {
+                    return Kind::Record(members(of.die).collect());
+                };
+                let variants = self.children_that_are(part, dw::DW_TAG_variant);
+                let variants =
+                    variants.filter_map(|index| Some((self[index].number, members(index).next()?)));
+                Kind::Variants { tag: members(part).next(), variants: variants.collect() }
             }
             _ => Kind::Opaque,
         }
@@ -148,6 +160,18 @@ impl Dies {
     /// Whether it is plain `char`, whose arrays and pointers are taken for text.
     pub(crate) fn is_text(&self, of: Type) -> bool {
         self[of.die].name.as_deref() == Some("char") && self[of.die].size == Some(1)
+    }
+
+    pub(crate) fn type_name(&self, of: Type) -> &str {
+        self[of.die].name.as_deref().unwrap_or_default()
+    }
+
+    pub(crate) fn qualified_type_name(&self, of: Type) -> Option<String> {
+        self.qualified_name(of.die)
+    }
+
+    pub(crate) fn is_rust(&self, of: Type) -> bool {
+        self.unit(of.die).encoding == dw::DW_LANG_Rust.0
     }
 
     pub(crate) fn is_function(&self, of: Type) -> bool {

@@ -190,7 +190,7 @@ impl Trace {
         let symbols = self.symbols()?;
         let is_text = self.run().is_none();
         let hex = columns::parse_address(place.trim().as_bytes()).filter(|_| is_text);
-        let address = match (symbols.resolve(place, &mut |_| None), hex) {
+        let address = match (symbols.fixed_place(place), hex) {
             // Digits alone are hex too, as in the text.
             (Ok(_), Some(hex)) if place.trim().starts_with(|c: char| c.is_ascii_digit()) => hex,
             (Ok(place), _) => place.span.start,
