@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use thumbback_formats::Address;
 
 use crate::counts::Counts;
@@ -19,7 +19,61 @@ pub(crate) struct FileCoverage {
     pub(crate) functions: BTreeMap<String, (u32, u64)>,
 }
 
+/// The calls of each function, by its line and its name.
+type Functions = BTreeMap<(u32, String), u64>;
+
 impl FileCoverage {
+    /// LCOV 2 gives a function all lines up to the next function, and refuses a file unless a
+    /// function has calls exactly if one of those lines has run. `owner` gives the line of the
+    /// function that a line has run in.
+    fn add_functions(&mut self, functions: Functions, owner: impl Fn(u32) -> Option<u32>) {
+        let (mut end, all) = (u32::MAX, Vec::from_iter(functions));
+        for on_one_line in all.chunk_by(|(one, _), (other, _)| one.0 == other.0).rev() {
+            let start = on_one_line[0].0.0;
+            let mut run = self.lines.range(start..end).filter(|&(_, &count)| count > 0).peekable();
+            let first_count = run.peek().map(|&(_, &count)| count);
+            let most_calls = on_one_line.iter().map(|&(_, calls)| calls).max().unwrap_or(0);
+            let mut least_calls = 0;
+            match (most_calls, first_count) {
+                (1.., Some(_)) => {}
+                // It is a lambda, and what has run is the rest of the function around it.
+                (0, Some(_))
+                    if run.all(|(&line, _)| owner(line).is_some_and(|own| own < start)) =>
+                {
+                    continue;
+                }
+                // The optimiser has kept some of its code, but no entry.
+                (0, Some(count)) => least_calls = count,
+                // As in gcov, its first line counts its calls.
+                (_, None) => *self.lines.entry(start).or_default() = most_calls,
+            }
+            self.lines.entry(start).or_insert(most_calls.max(least_calls));
+            for ((line, name), calls) in on_one_line {
+                // Overloads share a name.
+                let name = if self.functions.contains_key(name) {
+                    format!("{name}:{line}")
+                } else {
+                    name.clone()
+                };
+                self.functions.insert(name, (*line, std::mem::take(&mut least_calls).max(*calls)));
+            }
+            end = start;
+        }
+    }
+
+    /// LCOV 2 refuses a line that has run while none of its branches has, as where only another
+    /// inlined copy of the line has branches.
+    fn drop_unreached_branches(&mut self) {
+        let reached: FxHashSet<_> = self
+            .branches
+            .iter()
+            .filter(|(_, sides)| *sides != [0, 0])
+            .map(|&(line, _)| line)
+            .collect();
+        self.branches
+            .retain(|(line, _)| reached.contains(line) || self.lines.get(line) == Some(&0));
+    }
+
     pub(crate) fn lines_run(&self) -> usize {
         self.lines.values().filter(|&&count| count > 0).count()
     }
@@ -33,31 +87,68 @@ impl FileCoverage {
 pub(crate) fn of(program: &Program, counts: &Counts) -> BTreeMap<String, FileCoverage> {
     let graph = Graph::new(program, counts);
     let decisions: FxHashMap<_, _> = graph.decisions(counts).into_iter().collect();
-    let mut loops: FxHashMap<Address, u64> = FxHashMap::default();
-    for (&(from, to), count) in &counts.edges {
-        let is_jump =
-            graph.code.get(&from).is_some_and(|own| own.instruction.branch == Branch::Jump(to));
-        if is_jump && program.function_at(from) == Some(to) {
-            *loops.entry(to).or_default() += count;
+    let (mut files, mut declared) =
+        (BTreeMap::<String, FileCoverage>::new(), BTreeMap::<_, Functions>::new());
+    let mut jumps_to: FxHashMap<Address, Vec<(Address, u64)>> = FxHashMap::default();
+    for (&(from, to), &count) in &counts.edges {
+        if graph.code.get(&from).is_some_and(|own| own.instruction.branch == Branch::Jump(to)) {
+            jumps_to.entry(to).or_default().push((from, count));
         }
     }
-    let mut files: BTreeMap<String, FileCoverage> = BTreeMap::new();
+    // A loop may lead back to a function's entry, and the run may end right after that jump.
+    let calls = |entry: Address, is_inside: &dyn Fn(Address) -> bool| {
+        let runs = graph.code.get(&entry).map_or(0, |node| node.runs);
+        let loops = jumps_to
+            .get(&entry)
+            .into_iter()
+            .flatten()
+            .filter(|(from, _)| *from >= entry && is_inside(*from));
+        runs.saturating_sub(loops.map(|(_, count)| count).sum()).max(runs.min(1))
+    };
+    // The declaration of the innermost function that each instruction belongs to.
+    let mut owners: FxHashMap<Address, (&str, u32)> = FxHashMap::default();
+    for copy in program.symbols.function_copies() {
+        let is_inside = |address| copy.code.iter().any(|span| span.contains(address));
+        *declared
+            .entry(copy.file.to_owned())
+            .or_default()
+            .entry((copy.line, copy.name))
+            .or_default() += copy.entry.map_or(0, |entry| calls(entry, &is_inside));
+        for span in copy.code {
+            let inside =
+                graph.code.range(span.start..).take_while(|(address, _)| span.contains(**address));
+            owners.extend(inside.map(|(&address, _)| (address, (copy.file, copy.line))));
+        }
+    }
     // A line ran as often as its busiest instruction, in each function that has a copy of it.
     let mut copies: FxHashMap<(String, u32, Option<Address>), u64> = FxHashMap::default();
+    let mut owned_lines: FxHashMap<(String, u32), u32> = FxHashMap::default();
     for (&address, node) in &graph.code {
         let source = program.symbols.locate(address);
         let Some((path, line)) = source.file.zip(source.line) else { continue };
+        match owners.get(&address) {
+            Some(&(file, start)) if file == path && node.runs > 0 => {
+                owned_lines.insert((path.clone(), line), start);
+            }
+            // Assembly has lines, but no debug entries for its functions.
+            None if program.entries.contains(&address) => {
+                let is_inside = |from| program.function_at(from) == Some(address);
+                let function = (line, program.name(address));
+                *declared.entry(path.clone()).or_default().entry(function).or_default() +=
+                    calls(address, &is_inside);
+            }
+            _ => {}
+        }
         let file = files.entry(path.clone()).or_default();
         let most = copies.entry((path, line, program.function_at(address))).or_default();
         *file.lines.entry(line).or_default() += node.runs.saturating_sub(*most);
         *most = node.runs.max(*most);
         file.branches.extend(decisions.get(&address).map(|&outcomes| (line, outcomes)));
-        if program.entries.contains(&address) {
-            // The run may end right after a jump back to the entry.
-            let jumps = loops.get(&address).copied().unwrap_or(0);
-            let calls = node.runs.saturating_sub(jumps).max(node.runs.min(1));
-            file.functions.entry(program.name(address)).or_insert((line, 0)).1 += calls;
-        }
+    }
+    for (path, file) in &mut files {
+        let owner = |line| owned_lines.get(&(path.clone(), line)).copied();
+        file.add_functions(declared.remove(path).unwrap_or_default(), owner);
+        file.drop_unreached_branches();
     }
     files
 }
