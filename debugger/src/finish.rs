@@ -4,14 +4,7 @@ use thumbback_formats::{Address, Step};
 use thumbback_replayer::internal::Result;
 
 use crate::Debugger;
-
-/// The call that a client is going back out of.
-#[derive(Clone, Copy)]
-pub(crate) struct Finishing {
-    entry: Address,
-    /// SP at the entry, which tells this call from the deeper ones of a recursion.
-    sp: Address,
-}
+use crate::session::Finishing;
 
 /// Whether a linker has made this function to carry a call that is out of range: GNU ld, LLD or armlink.
 fn is_veneer(name: &str) -> bool {

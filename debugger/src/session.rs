@@ -5,9 +5,17 @@ use std::sync::Arc;
 use thumbback_formats::{Address, Crash, Step};
 use thumbback_replayer::internal::{Cursor, Direction, Run};
 
-use crate::finish::Finishing;
+
 use crate::sandbox::Sandbox;
 use crate::{Continuation, Thread, Watchpoint};
+
+/// The call that a client is going back out of.
+#[derive(Clone, Copy)]
+pub(crate) struct Finishing {
+    pub(crate) entry: Address,
+    /// SP at the entry, which tells this call from the deeper ones of a recursion.
+    pub(crate) sp: Address,
+}
 
 /// A cursor with breakpoints and watchpoints.
 pub struct Debugger {

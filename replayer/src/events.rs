@@ -110,7 +110,7 @@ impl Store {
     pub fn guesses(&self, time: Step) -> Result<Vec<(Step, Guess)>> {
         let mut guesses = self.reader().end().devices.guesses.clone();
         // A recording that has no end yet has its guesses only as events.
-        if self.is_truncated() && guesses.is_empty() {
+        if self.reader().end().reason == EndReason::Truncated && guesses.is_empty() {
             for event in self.events(self.first(), time) {
                 if let Event { step, kind: EventKind::Guess(guess), .. } = event? {
                     guesses.push((step, *guess));

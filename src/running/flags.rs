@@ -74,8 +74,8 @@ pub struct RunFlags {
     /// Let semihosting reach the files under this folder
     #[arg(long, value_name = "FOLDER")]
     files: Option<PathBuf>,
-    /// When semihosting's time() starts, in UTC [default: 2020-01-01]
-    #[arg(long, value_name = "YYYY-MM-DD[THH:MM:SS]", value_parser = date)]
+    /// When semihosting's time() starts, in UTC: 2024-02-29 or 2024-02-29T12:30:00 [default: 2020-01-01]
+    #[arg(long, value_name = "DATE", value_parser = date)]
     date: Option<u32>,
     /// The firmware time that a step takes [default: one clock cycle]
     #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
