@@ -47,6 +47,8 @@ pub struct MemoryAccess {
     pub index: Option<u8>,
     /// The core register that is loaded or stored, if the instruction moves just one.
     pub register: Option<u8>,
+    /// All core registers that it moves, with a bit for each.
+    pub moved: u16,
 }
 
 const SP: usize = 13;
@@ -248,6 +250,10 @@ impl Instruction {
             is_load: transfer.load,
             base: transfer.base as u8,
             index: transfer.index.map(|index| index as u8),
+            moved: transfer.operands.iter().fold(0, |mask, operand| match operand {
+                Operand::Core(number) => mask | 1 << number,
+                _ => mask,
+            }),
             register: match transfer.operands[..] {
                 [Operand::Core(number)] => Some(number as u8),
                 _ => None,

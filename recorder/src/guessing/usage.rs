@@ -37,13 +37,18 @@ pub(crate) fn usage(instructions: &[(Instruction, Registers)]) -> Usage {
     let Some(((load, _), rest)) = instructions.split_first() else { return Usage::Kept };
     // The registers and the stack slots that hold the value.
     let (mut holders, mut slots) = (load.outputs(), Vec::new());
+    let mut is_saved = false;
     for (instruction, registers) in rest {
         let holds = |number: u8| holders >> number & 1 != 0;
         let mut copies = 0;
         if let Some(access) = instruction.memory_access(registers) {
             let is_local = access.span.start.wrapping_sub(registers.sp()) < 0x100;
             match access.register {
-                _ if access.index.is_some_and(holds) => return Usage::Kept,
+                _ if holds(access.base) || access.index.is_some_and(holds) => return Usage::Kept,
+                // A callee saves the register, and what becomes of it there is not followed.
+                None if !access.is_load && holders & u64::from(access.moved) != 0 => {
+                    is_saved = true
+                }
                 Some(number) if access.is_load && slots.contains(&access.span.start) => {
                     copies = 1 << number
                 }
@@ -79,7 +84,7 @@ pub(crate) fn usage(instructions: &[(Instruction, Registers)]) -> Usage {
             return Usage::Kept;
         }
         holders = holders & !instruction.outputs() | copies;
-        if holders == 0 && slots.is_empty() {
+        if holders == 0 && slots.is_empty() && !is_saved {
             return Usage::Unused;
         }
     }
