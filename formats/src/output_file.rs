@@ -49,7 +49,11 @@ fn lock(file: File) -> io::Result<File> {
             _ => return Ok(file),
         }
     }
-    Err(io::Error::new(ErrorKind::ResourceBusy, "another thumbback is writing it"))
+    Err(busy())
+}
+
+fn busy() -> io::Error {
+    io::Error::new(ErrorKind::ResourceBusy, "another thumbback is writing it")
 }
 
 fn identity(metadata: io::Result<Metadata>) -> Option<(u64, u64)> {
@@ -75,6 +79,10 @@ impl OutputFile {
             Err(error) if error.kind() == ErrorKind::NotFound => None,
             opened => Some(lock(opened?)?),
         };
+        // A ring frees its lock on a file by moving on to a new one.
+        if old.as_ref().is_some_and(|old| identity(old.metadata()) != identity(path.metadata())) {
+            return Err(busy());
+        }
         Self::unnamed(path, old)
     }
 
