@@ -15,8 +15,8 @@ fn is_veneer(name: &str) -> bool {
 }
 
 impl Debugger {
-    /// Names the call to go back out of, by a PC in its function and by its caller's SP. Until that
-    /// is taken back, a breakpoint at the function's entry stops only this call, and a step back
+    /// Names the call to go back out of, by a PC in its function and by its caller's SP. A
+    /// breakpoint at the function's entry then stops only this call, and the step back from there
     /// passes over veneers.
     pub fn finish_backward(&mut self, call: Option<(Address, Address)>) -> Result<()> {
         let symbols = self.cursor.run().symbols()?;
@@ -32,11 +32,14 @@ impl Debugger {
         Ok(registers.pc == entry && registers.sp() != sp)
     }
 
-    /// Whether a step back out of a function has come only as far as its veneer.
-    pub(crate) fn is_finishing_in_veneer(&mut self) -> Result<bool> {
-        if self.finishing.is_none() {
-            return Ok(false);
-        }
+    /// Whether the debugger stands at the entry of the call that is being left, which ends the finish.
+    pub(crate) fn ends_finish(&mut self) -> Result<bool> {
+        let Some(Finishing { entry, sp }) = self.finishing else { return Ok(false) };
+        let (registers, _) = self.cursor.registers_at(self.cursor.now())?;
+        Ok(self.finishing.take_if(|_| (registers.pc, registers.sp()) == (entry, sp)).is_some())
+    }
+
+    pub(crate) fn is_in_veneer(&mut self) -> Result<bool> {
         let pc = self.cursor.registers_at(self.cursor.now())?.0.pc;
         Ok(self.cursor.run().symbols()?.function_at(pc).is_some_and(|(name, _)| is_veneer(name)))
     }

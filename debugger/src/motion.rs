@@ -18,6 +18,7 @@ impl Debugger {
     pub fn jump(&mut self, time: Step) -> Result<()> {
         self.cursor.replay_at(time)?;
         self.drop_copy();
+        self.finishing = None;
         (self.reported_access, self.reported_failure, self.restarted) = (None, None, None);
         self.cursor.seek(time)
     }
@@ -42,9 +43,10 @@ impl Debugger {
         if let Some(halt) = self.start_move(direction, true, cancel)? {
             return Ok(halt);
         }
+        let passes_veneers = self.ends_finish()?;
         loop {
             let halt = self.step_recorded(thread, direction, cancel)?;
-            if halt != Halt::Stepped || !self.is_finishing_in_veneer()? {
+            if halt != Halt::Stepped || !passes_veneers || !self.is_in_veneer()? {
                 return Ok(halt);
             }
         }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use thumbback_formats::{Address, Crash, Step};
 use thumbback_replayer::internal::{Cursor, Direction, Run};
 
-
 use crate::sandbox::Sandbox;
 use crate::{Continuation, Thread, Watchpoint};
 

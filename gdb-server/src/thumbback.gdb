@@ -43,21 +43,28 @@ end
 
 # GDB ends a reverse finish at any entry of the function, also that of a deeper call, and then takes
 # one step back, also into a linker's veneer. These hooks tell the server which call is meant.
+define thumbback-name-call
+  set $thumbback_pc = $pc
+  set $thumbback_sp = $sp
+  up-silently
+  # An inlined function shares both with its caller, and GDB leaves it by steps.
+  if $pc != $thumbback_pc || $sp != $thumbback_sp
+    eval "monitor finishing %u %u", $thumbback_pc, $sp
+  end
+  down-silently
+end
+
+define hook-reverse-finish
+  thumbback-name-call
+end
+
 define hook-finish
   if $_gdb_setting_str("exec-direction")[0] == 'r'
-    set $thumbback_pc = $pc
-    set $thumbback_sp = $sp
-    up-silently
-    # An inlined function shares both with its caller, and GDB leaves it by steps.
-    if $pc != $thumbback_pc || $sp != $thumbback_sp
-      eval "monitor finishing %u %u", $thumbback_pc, $sp
-    end
-    down-silently
+    thumbback-name-call
   end
 end
 
-define hookpost-finish
-  if $_gdb_setting_str("exec-direction")[0] == 'r'
-    monitor finishing
-  end
+# A breakpoint may have ended the finish before it reached its call.
+define hook-reverse-continue
+  monitor finishing
 end
