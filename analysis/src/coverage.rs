@@ -97,7 +97,8 @@ pub(crate) fn of(program: &Program, counts: &Counts) -> BTreeMap<String, FileCov
     }
     // A loop may lead back to a function's entry, and the run may end right after that jump.
     let calls = |entry: Address, is_inside: &dyn Fn(Address) -> bool| {
-        let runs = graph.code.get(&entry).map_or(0, |node| node.runs);
+        let known = graph.code.get(&entry).filter(|node| !node.may_have_been_skipped());
+        let runs = known.map_or(0, |node| node.runs);
         let loops = jumps_to
             .get(&entry)
             .into_iter()
@@ -105,9 +106,9 @@ pub(crate) fn of(program: &Program, counts: &Counts) -> BTreeMap<String, FileCov
             .filter(|(from, _)| *from >= entry && is_inside(*from));
         runs.saturating_sub(loops.map(|(_, count)| count).sum()).max(runs.min(1))
     };
-    // The declaration of the innermost function that each instruction belongs to.
-    let mut owners: FxHashMap<Address, (&str, u32)> = FxHashMap::default();
-    for copy in program.symbols.function_copies() {
+    // For each instruction: the number, file and line of the copies that hold it, outermost first.
+    let mut scopes: FxHashMap<Address, Vec<(usize, &str, u32)>> = FxHashMap::default();
+    for (number, copy) in program.symbols.function_copies().enumerate() {
         let is_inside = |address| copy.code.iter().any(|span| span.contains(address));
         *declared
             .entry(copy.file.to_owned())
@@ -117,21 +118,27 @@ pub(crate) fn of(program: &Program, counts: &Counts) -> BTreeMap<String, FileCov
         for span in copy.code {
             let inside =
                 graph.code.range(span.start..).take_while(|(address, _)| span.contains(**address));
-            owners.extend(inside.map(|(&address, _)| (address, (copy.file, copy.line))));
+            inside.for_each(|(&address, _)| {
+                scopes.entry(address).or_default().push((number, copy.file, copy.line))
+            });
         }
     }
-    // A line ran as often as its busiest instruction, in each function that has a copy of it.
-    let mut copies: FxHashMap<(String, u32, Option<Address>), u64> = FxHashMap::default();
+    // A line ran as often as its busiest instruction, in each copy of its function.
+    let mut copies: FxHashMap<(String, u32, Option<usize>), u64> = FxHashMap::default();
     let mut owned_lines: FxHashMap<(String, u32), u32> = FxHashMap::default();
-    for (&address, node) in &graph.code {
+    for (&address, node) in graph.code.iter().filter(|(_, node)| !node.may_have_been_skipped()) {
         let source = program.symbols.locate(address);
         let Some((path, line)) = source.file.zip(source.line) else { continue };
-        match owners.get(&address) {
-            Some(&(file, start)) if file == path && node.runs > 0 => {
+        let around = scopes.get(&address).into_iter().flatten();
+        let owner = around
+            .filter(|&&(_, file, start)| file == path && start <= line)
+            .max_by_key(|(_, _, start)| start);
+        match owner {
+            Some(&(_, _, start)) if node.runs > 0 => {
                 owned_lines.insert((path.clone(), line), start);
             }
             // Assembly has lines, but no debug entries for its functions.
-            None if program.entries.contains(&address) => {
+            None if program.entries.contains(&address) && !scopes.contains_key(&address) => {
                 let is_inside = |from| program.function_at(from) == Some(address);
                 let function = (line, program.name(address));
                 *declared.entry(path.clone()).or_default().entry(function).or_default() +=
@@ -140,10 +147,16 @@ pub(crate) fn of(program: &Program, counts: &Counts) -> BTreeMap<String, FileCov
             _ => {}
         }
         let file = files.entry(path.clone()).or_default();
-        let most = copies.entry((path, line, program.function_at(address))).or_default();
-        *file.lines.entry(line).or_default() += node.runs.saturating_sub(*most);
+        let most = copies.entry((path, line, owner.map(|&(number, ..)| number))).or_default();
         *most = node.runs.max(*most);
         file.branches.extend(decisions.get(&address).map(|&outcomes| (line, outcomes)));
+    }
+    let mut copies = Vec::from_iter(copies);
+    // An instruction that the optimiser has moved out of its copy adds nothing, so those come last.
+    copies.sort_by_key(|((_, _, copy), _)| copy.is_none());
+    for ((path, line, copy), runs) in copies {
+        let count = files.entry(path).or_default().lines.entry(line).or_default();
+        *count = if copy.is_some() { *count + runs } else { runs.max(*count) };
     }
     for (path, file) in &mut files {
         let owner = |line| owned_lines.get(&(path.clone(), line)).copied();

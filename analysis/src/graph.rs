@@ -36,6 +36,13 @@ pub(crate) struct Graph {
 }
 
 impl Node {
+    /// Whether it has been passed in an IT block. A trace does not show if its condition held there.
+    pub(crate) fn may_have_been_skipped(&self) -> bool {
+        (self.is_conditional || self.instruction.thumb().it_length() > 0)
+            && self.runs > 0
+            && self.instruction.branch == Branch::None
+    }
+
     fn falls_through(&self, program: &Program) -> bool {
         match self.instruction.branch {
             Branch::Call(helper) if program.is_case_helper(helper) => false,
