@@ -110,13 +110,25 @@ fn is_event(row: &Row, board: &Board) -> bool {
     }
 }
 
+/// The columns of the time, the input and the value, if this row is a heading that names all three.
+fn headed_columns(row: &Row) -> Option<[usize; 3]> {
+    let column =
+        |name: &str| row.cells.iter().position(|cell| cell.trim().eq_ignore_ascii_case(name));
+    Some([column("time")?, column("input")?, column("value")?])
+}
+
 /// The events in a stimulus file.
 pub fn read_stimulus_file(
     path: &Path,
     board: &Board,
 ) -> Result<Vec<Located<StimulusEvent>>, InputError> {
     let Table { separator, rows } = Table::read(path)?;
-    let first = rows.iter().position(|row| is_event(row, board));
+    let first = rows.iter().position(|row| is_event(row, board) || headed_columns(row).is_some());
+    let heading =
+        first.and_then(|first| Some((headed_columns(&rows[first])?, rows[first].cells.len())));
+    let first = first
+        .map(|first| first + usize::from(heading.is_some()))
+        .filter(|&first| first < rows.len());
     let first = first.ok_or_else(|| {
         InputError::invalid(
             path.display(),
@@ -125,7 +137,13 @@ pub fn read_stimulus_file(
     })?;
     let event = |Row { line, cells }: &Row| {
         let row = Located::new((), format!("{}:{line}", path.display()));
-        parse_row(cells, separator, board)
+        let cells = match heading {
+            Some((columns, width)) if cells.len() <= width => {
+                columns.iter().map_while(|&column| cells.get(column).cloned()).collect()
+            }
+            _ => cells.clone(),
+        };
+        parse_row(&cells, separator, board)
             .map(|event| row.with(event))
             .map_err(|cause| row.error(cause))
     };
