@@ -129,3 +129,28 @@ fn a_printed_board_is_a_board() {
     );
     assert_eq!(record_with_input(&bare("echo", M3), &["--console", "uart1"], b"hi.").said.out, "");
 }
+
+#[test]
+fn an_odd_first_row_of_a_stimulus_is_an_error_and_a_title_is_not() {
+    let (firmware, files) = (bare("echo", M3), Files::new());
+    for first in [
+        "l0ms,UART0,a",
+        ",UART0,a",
+        "#N/A,UART0,a",
+        "t=1ms,UART0,a",
+        "start,UATR0,1",
+        "\"1,000ms\",UART0,a",
+    ] {
+        let path = files.write("inputs.csv", format!("time,input,value\n{first}\n2ms,UART0,.\n"));
+        try_to_record(&firmware, &["--stimulus", &path]).assert_error(&["inputs.csv:2"]);
+    }
+    for table in [
+        "2024 bench run, board 7\n;;\n1ms;UART0;a\n2ms;UART0;.",
+        "sep=|\n1ms|UART0|a,.",
+        "time input value\n1ms   UART0  a.\n",
+        "Value,Note,Time,Input\na.,first,1ms,UART0",
+    ] {
+        let recorded = record(&firmware, &["--stimulus", &files.write("inputs.csv", table)]);
+        assert!(recorded.said.out.starts_with('A') && recorded.said.out.ends_with('.'), "{table}");
+    }
+}

@@ -104,11 +104,12 @@ fn editors_attach_to_a_recording_and_step_back() {
 }
 
 #[test]
-fn lldb_debugs_forwards() {
+fn lldb_debugs_both_ways() {
     let firmware = bare("adjustable", M4F);
     let recorded = record(&firmware, &[]);
     let server = recorded.serve();
-    let mut lldb = xtask::limited("lldb");
+    let has_numbered = std::process::Command::new("lldb-22").arg("--version").output().is_ok();
+    let mut lldb = xtask::limited(if has_numbered { "lldb-22" } else { "lldb" });
     lldb.args(["--no-lldbinit", "--batch"]).arg(&firmware);
     let connect = format!("gdb-remote {}", server.address);
     for command in [
@@ -122,11 +123,19 @@ fn lldb_debugs_forwards() {
         "finish",
         "register read sp",
         "process plugin packet monitor when",
+        "breakpoint delete --force",
+        "watchpoint set variable total",
+        "process continue",
+        "process continue --reverse",
+        "process continue --reverse",
     ] {
         lldb.args(["-o", command]);
     }
+    let said = feed(&mut lldb, b"").out;
+    let values: Vec<_> = said.lines().filter_map(|line| line.strip_prefix("new value: ")).collect();
+    assert_eq!(values[values.len().saturating_sub(3)..], ["10", "6", "3"], "{said}");
     assert_has(
-        &feed(&mut lldb, b"").out,
+        &said,
         &["scale(value=3)", "`main at adjustable.c", "total = 3", "sp = 0x203f", "step "],
     );
 }

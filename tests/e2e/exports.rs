@@ -49,6 +49,75 @@ fn coverage_agrees_with_gcov_and_genhtml_reads_it() {
     }
 }
 
+/// Checks what LCOV 2 requires: a function has calls exactly if a line up to the next function has
+/// run, and a line with branches has run exactly if one of them has.
+fn assert_consistent(record: &str) {
+    let fields =
+        |tag| record.lines().filter_map(move |line| line.strip_prefix(tag)?.split_once(','));
+    let number = |text: &str| text.parse::<u64>().unwrap();
+    let lines: BTreeMap<_, _> =
+        fields("DA:").map(|(line, count)| (number(line), number(count))).collect();
+    let mut functions = BTreeMap::<u64, bool>::new();
+    for (line, name) in fields("FN:") {
+        *functions.entry(number(line)).or_default() |=
+            fields("FNDA:").any(|(calls, own)| own == name && calls != "0");
+    }
+    for ((&start, &is_called), end) in
+        functions.iter().zip(functions.keys().copied().skip(1).chain([u64::MAX]))
+    {
+        assert_eq!(
+            is_called,
+            lines.range(start..end).any(|(_, &count)| count > 0),
+            "line {start} of {record}"
+        );
+    }
+    for (line, _) in fields("BRDA:") {
+        let is_reached = fields("BRDA:").any(|(own, rest)| own == line && !rest.ends_with('-'));
+        assert_eq!(is_reached, lines[&number(line)] > 0, "line {line} of {record}");
+    }
+}
+
+#[test]
+fn optimised_code_keeps_to_the_rules_of_lcov_2() {
+    for name in ["lua", "freertos"] {
+        let lcov =
+            trace(&record(&build(name, M3), &["--max-steps", "300k"]).path, "export --format lcov")
+                .out;
+        assert!(lcov.matches("\nFN:").count() > 100);
+        lcov.split("end_of_record").for_each(assert_consistent);
+    }
+}
+
+#[test]
+fn inlined_calls_count_as_they_do_in_gcov() {
+    let (files, source) = (Files::new(), xtask::firmware::folder().join("inlined.c"));
+    let script = r#"gcc -O0 --coverage "$0" -o inlined && ./inlined && gcov -tj inlined.gcda"#;
+    let gcov = output(Command::new("sh").args(["-c", script]).arg(&source).current_dir(&files.0));
+    let gcov: Value = serde_json::from_slice(&gcov.unwrap().stdout).unwrap();
+    let recorded = record(&bare("inlined", M3), &[]);
+    assert_has(&recorded.run("calls twice").err, &["inlined"]);
+    let lcov = trace(&recorded.path, "export --format lcov").out;
+    let functions = gcov["files"][0]["functions"].as_array().unwrap();
+    assert_eq!(functions.len(), 5);
+    let count_of = |text| {
+        let own = lcov.split("end_of_record").find(|record| record.contains("inlined.c")).unwrap();
+        let start = format!("DA:{},", line_of("inlined.c", text));
+        own.lines().find_map(|line| line.strip_prefix(&start))
+    };
+    assert_eq!(count_of("2 * level"), Some("6"));
+    assert!(matches!(count_of("An IT block"), None | Some("0")), "{lcov}");
+    for function in functions {
+        let (count, name) = (&function["execution_count"], function["name"].as_str().unwrap());
+        assert_has(
+            &lcov,
+            &[
+                &format!("\nFNDA:{count},{name}\n"),
+                &format!("\nFN:{},{name}\n", function["start_line"]),
+            ],
+        );
+    }
+}
+
 #[test]
 fn a_handler_that_spins_has_been_called() {
     let recorded = record_with_input(&bare("bugs/unchecked_length", M3), &[], &[0x71; 120]);

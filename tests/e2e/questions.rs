@@ -4,108 +4,11 @@ use std::path::Path;
 use std::process::Command;
 
 use serde_json::{Value, json};
-use xtask::firmware::{cached, folder};
 
 use crate::support::*;
 
-fn typed(dwarf: &str) -> Recorded {
-    let source = folder().join("types_rust.rs");
-    let mut rustc = Command::new("rustc");
-    rustc.env("RUSTC_BOOTSTRAP", "1").args([
-        "--edition=2024",
-        "--crate-type=lib",
-        "--emit=obj",
-        "-g",
-        "-O",
-        "--target=thumbv7m-none-eabi",
-    ]);
-    let rust =
-        cached(Path::new("rust.o"), rustc.arg(&source), std::slice::from_ref(&source)).unwrap();
-    let others = [rust, folder().join("types_other.cpp")].map(|path| path.display().to_string());
-    let flags = ["-DBARE", "-fno-exceptions", dwarf, &others[0], &others[1]];
-    record(
-        &flags.into_iter().fold(Firmware::new("types", M3), Firmware::flag).build().unwrap(),
-        &[],
-    )
-}
-
 fn column(lines: &[Value], field: &str) -> Vec<Value> {
     lines.iter().map(|line| line[field].clone()).collect()
-}
-
-#[test]
-fn places_resolve_and_print_by_their_types() {
-    for dwarf in ["-gdwarf-5", "-gdwarf-2"] {
-        let recorded = typed(dwarf);
-        for (place, text) in [
-            ("device.name", r#""pump""#),
-            ("device.mode", "FAILED"),
-            ("device.slots[2].level", "-300"),
-            ("device.slots[2].error", "-7"),
-            ("device.slots[2].gain", "1.5"),
-            ("device.current->ready", "1"),
-            (
-                "*device.current",
-                "{level = -300, ready = 1, error = -7, {gain = 1.5, raw = 1069547520}}",
-            ),
-            ("device.grid[1]", "{4, 5, 6}"),
-            ("device.grid[1][2]", "6"),
-            ("device.label", r#""left \"one\"\n""#),
-            ("device.callback", "<touch_other>"),
-            ("device.current", "<device+28>"),
-            ("device.ratio", "-0.125"),
-            ("device.total", "-5000000000"),
-            ("device.enabled", "true"),
-            ("device+0", "0x706d7570"),
-            ("main::runs", "1"),
-            ("runs", "1"),
-            ("types.c::count", "12"),
-            ("'types_other.cpp'::count", "93"),
-            ("motor::driver.speed", "40"),
-            ("driver.id", "7"),
-            ("motor::Driver::instances", "1"),
-            ("types_rust::radio::STATE.band", "High"),
-            ("STATE.power.1", "900"),
-        ] {
-            let answer = recorded.json(&format!("mem {place}"));
-            let found = answer["text"].as_str().unwrap();
-            assert!(
-                found == text || found.ends_with(&format!(" {text}")),
-                "{place} with {dwarf}: {found}"
-            );
-        }
-        assert_eq!(recorded.json("calls motor::Driver::accelerate(int)")["result"], 30);
-    }
-}
-
-#[test]
-fn a_bad_place_or_time_says_what_would_do() {
-    let recorded = typed("-gdwarf-5");
-    for (question, parts) in [
-        ("mem count", ["ambiguous", "types.c::count", "types_other.cpp::count"].as_slice()),
-        ("calls accelerate", &["accelerate(int)", "accelerate(int, int)"]),
-        ("mem devcie.mode", &["did you mean `device`?"]),
-        ("mem device.slot", &["did you mean `slots`?"]),
-        ("mem device.slots[3]", &["elements 0 to 2"]),
-        ("mem device --len 1G", &["1 to 16777216 bytes"]),
-        ("history 0xffffffff --len 2", &["1 to 1 bytes"]),
-        ("regs --at 1M", &["run.tbk", &format!("from 0 to {}", recorded.last())]),
-        ("regs --at 1s", &["outside the recording", "from 0s to"]),
-        ("events --from 9 --to 3", &["swap"]),
-        ("calls unused_and_discarded", &["no function is named"]),
-    ] {
-        recorded.run(question).assert_error(parts);
-    }
-    assert_eq!(recorded.run("regs --at soon").status, 2);
-}
-
-#[test]
-fn discarded_code_does_not_lend_its_name() {
-    // Its debug information lies at address 0, over the vector table and the first functions.
-    let recorded = record(&build("lua", M3), &["--max-steps", "3000"]);
-    let first = recorded.json("history 0x203ffff8 --from 0 --to 3");
-    assert_eq!(first["function"], "Reset_Handler");
-    assert!(first["file"].as_str().unwrap().ends_with("support/start.c"), "{first}");
 }
 
 #[test]

@@ -101,7 +101,7 @@ fn a_table_reads_the_same_however_it_is_saved() {
     let addresses = [0x800_01A0, 0x800_01A2, 0x800_0210, 0x800_01A6].repeat(30);
     let expected: String = addresses.iter().map(|address| format!("{address:#010x}\n")).collect();
     type Row = fn(usize, u32) -> String;
-    let tables: [(&str, Row); 8] = [
+    let tables: [(&str, Row); 14] = [
         ("Address,Code\n", |_, at| format!("\"X : {at:#010X}\",nop")),
         ("", |_, at| format!("{at:x}")),
         ("Address\n", |_, at| format!("0X{at:08X}")),
@@ -112,6 +112,14 @@ fn a_table_reads_the_same_however_it_is_saved() {
         }),
         ("", |row, at| format!("{row}\t{at:#010x}\tmovs r0, r1")),
         ("time, address\n", |row, at| format!("{row}.5, {at:08x}")),
+        ("", |row, at| format!("{row:6}  {at:#010x}  nop")),
+        ("", |row, at| format!("{row} {at:08x}: movs r0, 5")),
+        ("Trace of board 7\nTime (us)  PC  Code\n", |row, at| {
+            format!("{row}.25  {at:#x}  ldr r0, [r1, #4]")
+        }),
+        ("Index PC Opcode\n", |row, at| format!("{row} {at:08x} bf00")),
+        ("", |row, at| format!("2024-01-01 12:00:{row:02},{at:#x}")),
+        ("", |row, at| format!("{row} | {at:#x} | adds r0, 1")),
     ];
     for (heading, row) in tables {
         let rows = addresses.iter().enumerate().map(|(number, &at)| row(number, at) + "\n");
@@ -124,6 +132,22 @@ fn a_table_reads_the_same_however_it_is_saved() {
     let (plain, pack) = (files.write("plain.txt", &expected), files.path("plain.pack"));
     trace_json(plain, &format!("pack -o {pack}"));
     assert_eq!(trace(&pack, "unpack").out, expected);
+}
+
+#[test]
+fn a_count_beside_names_is_not_taken_for_addresses() {
+    let files = Files::new();
+    for separator in [" ", ",", "\t"] {
+        let names = ["poll", "read", "send"].repeat(10).into_iter().enumerate();
+        let text: String = names.map(|(row, name)| format!("{row}{separator}{name}\n")).collect();
+        let found = trace_json(files.write("names.txt", text), "cycles --header poll");
+        assert_eq!(
+            (&found["cycles"][0]["count"], &found["cycles"][0]["length"]),
+            (&10.into(), &3.into())
+        );
+    }
+    trace(files.write("codes.txt", "0x100 bf00\n0x102 46c0\n"), "cycles")
+        .assert_error(&["--column"]);
 }
 
 #[test]

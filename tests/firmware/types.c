@@ -31,6 +31,7 @@ volatile struct device device = {"pump", IDLE, .grid = {{1, 2, 3}, {4, 5, 6}}, .
 static volatile int count = 11;
 
 void touch_other(void);
+void touch_clang(void);
 
 __attribute__((noipa)) void unused_and_discarded(void) {
     for (int index = 0; index < 300; index++) count = count * count + device.slots[index % 3].level;
@@ -51,5 +52,6 @@ int main(void) {
     device.total = -5000000000;
     device.enabled = true;
     device.callback();
+    touch_clang();
     return 0;
 }

@@ -1,6 +1,6 @@
 // C++ names, for types.c.
 static volatile int count = 22;
-extern "C" void touch_rust();
+extern "C" void touch_rust(unsigned level, unsigned char step, void *old, void *keep);
 
 namespace motor {
 struct Base {
@@ -18,7 +18,23 @@ volatile int Driver::instances = 1;
 Driver driver = {{7}, 0};
 }
 
+template <class T, unsigned N> struct Ring {
+    static volatile T last;
+};
+template <class T, unsigned N> volatile T Ring<T, N>::last;
+
+namespace {
+volatile int hidden;
+}
+volatile int shadowed = 3;
+namespace motor {
+volatile int shadowed = 4;
+}
+
 extern "C" void touch_other() {
     count = motor::driver.accelerate(30) + motor::driver.accelerate(2, 5) + count + motor::Driver::instances;
-    touch_rust();
+    Ring<unsigned long, 8>::last = shadowed + motor::shadowed;
+    hidden = 2;
+    unsigned old[2], keep[8];
+    touch_rust(11, 5, old, keep);
 }

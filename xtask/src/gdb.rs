@@ -63,7 +63,12 @@ impl Server {
 
     /// A GDB that has done what the server told its user to.
     pub fn connect(&self) -> Result<Gdb> {
-        let mut gdb = Gdb::start(None)?;
+        self.connect_with(crate::limited(program()))
+    }
+
+    /// As [`Self::connect`], with the GDB that `command` starts.
+    pub fn connect_with(&self, command: Command) -> Result<Gdb> {
+        let mut gdb = Gdb::start_with(command, None)?;
         let said = gdb.run(&format!("target remote {}", self.address))?;
         let errors = gdb.run(&format!("source {}", self.script))?;
         ensure!(errors.is_empty(), "GDB did not connect:\n{said}{errors}");
@@ -92,8 +97,11 @@ pub fn program() -> &'static str {
 impl Gdb {
     /// Starts GDB, perhaps with a file of symbols.
     pub fn start(symbols: Option<&Path>) -> Result<Self> {
+        Self::start_with(crate::limited(program()), symbols)
+    }
+
+    fn start_with(mut command: Command, symbols: Option<&Path>) -> Result<Self> {
         let (reader, writer) = std::io::pipe()?;
-        let mut command = crate::limited(program());
         command.args(["-nx", "-q"]).args(symbols);
         for setting in ["confirm off", "pagination off", "width 0", "prompt", "remotetimeout 60"] {
             command.args(["-iex", &format!("set {setting}")]);

@@ -30,6 +30,9 @@ const LIBCLANG: &str =
     "ls /usr/lib/llvm-*/lib/libclang.so || ls /usr/lib*/libclang.so || xcode-select -p";
 const NEWLIB: &str = r#"test -f "$(arm-none-eabi-gcc -print-file-name=rdimon.specs)""#;
 
+/// LLDB goes backwards from version 21 on.
+const LLDB: &str = "lldb-22 --version || lldb --version | grep -E 'version (2[1-9]|[3-9][0-9])'";
+
 /// Only Debian has this package. Elsewhere its file must be copied there.
 const MICROPYTHON: &str = "test -f /usr/share/firmware-microbit-micropython/firmware.hex";
 
@@ -64,7 +67,8 @@ const TOOLS: &[Tool] = &[
     ),
     tool(Need::Bench, MICROPYTHON, ["firmware-microbit-micropython", "", ""]),
     tool(Need::Test, "python3 -m pip --version", ["python3-pip", "python", "python3-pip"]),
-    tool(Need::Test, "lldb --version", ["lldb", "llvm", "lldb"]),
+    tool(Need::Test, LLDB, ["lldb-22", "llvm", "lldb"]),
+    tool(Need::Test, "clang --version", ["clang", "llvm", "clang"]),
     tool(Need::Test, "chromium --version", ["chromium", "chromium", "chromium"]),
     tool(Need::Test, "genhtml --version", ["lcov", "lcov", "lcov"]),
     tool(Need::Test, "npm --version", ["npm", "node", "npm"]),
