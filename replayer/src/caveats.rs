@@ -8,8 +8,8 @@ impl Store {
     /// Whether the file ends before its run did, or is still growing.
     pub fn is_truncated(&self) -> bool {
         // An end that is damaged is an error of the questions that need it.
-let is_damaged = self.reader().segments().last().is_some_and(|last| last.is_lost());
-self.reader().end().reason == EndReason::Truncated && !is_damaged
+        let is_damaged = self.reader().segments().last().is_some_and(|last| last.is_lost());
+        self.reader().end().reason == EndReason::Truncated && !is_damaged
     }
 
     /// A sentence that says where the recording is truncated, if it is.
