@@ -171,6 +171,13 @@ impl Cpu {
         core.step += 1;
     }
 
+    /// Whether a change to `new` only moves the PC past a BKPT, as a debugger does to go on.
+    pub fn passes_bkpt(&mut self, new: &Registers) -> bool {
+        const BKPT_HIGH_BYTE: u8 = 0xBE;
+        let pc = self.registers().pc;
+        new.pc == pc.wrapping_add(2) && self.peek(pc | 1) == Some(BKPT_HIGH_BYTE)
+    }
+
     /// Puts a breakpoint on each such instruction as it is met, those that were muted too.
     pub fn find(&mut self, find: BreakOn) {
         self.core_mut().blocks.find(find);

@@ -30,6 +30,11 @@ impl Debugger {
         let is_forward = direction == Forward;
         while is_forward && time == self.cursor.run().last() {
             match self.grow(Filter::default(), time + 1, cancel)? {
+                Some(halt @ (Halt::Cancelled | Halt::Failure(_)))
+                    if time == self.cursor.run().last() =>
+                {
+                    return Ok(Skipped::Stopped(time, halt));
+                }
                 Some(Halt::Cancelled) => return Ok(Skipped::Stopped(time, Halt::Cancelled)),
                 Some(Halt::Edge(_)) => break,
                 _ => {}
@@ -90,6 +95,23 @@ impl Debugger {
         Ok(interrupts)
     }
 
+    /// Whether a step is the work of DMA or a debugger. Passing a BKPT counts as that instruction.
+    fn is_from_outside(&mut self, step: Step) -> Result<bool> {
+        let run = self.cursor.run().clone();
+        for event in run.events(step, step) {
+            match event?.kind {
+                EventKind::Outside(_) => return Ok(true),
+                EventKind::Registers(new) => {
+                    let replay = self.cursor.replay_at(step)?;
+                    replay.pass_turn(&run)?;
+                    return Ok(!replay.cpu.passes_bkpt(&new.0));
+                }
+                _ => {}
+            }
+        }
+        Ok(false)
+    }
+
     /// Where the stacked PC lies, if the next step from `time` enters or undoes the end of a handler.
     fn frame_slot(
         &mut self,
@@ -128,10 +150,7 @@ impl Debugger {
     ) -> Result<Skipped> {
         let (run, forward) = (self.cursor.run().clone(), direction == Forward);
         if let Some(step) = time.checked_sub((!forward).into()).filter(|&step| step >= run.first())
-            && run
-                .events(step, step)
-                .flatten()
-                .any(|event| matches!(event.kind, EventKind::Outside(_) | EventKind::Registers(_)))
+            && self.is_from_outside(step)?
         {
             return self.pass_to(
                 core,
@@ -172,10 +191,12 @@ impl Debugger {
                     return Ok(Skipped::Closed);
                 }
                 Found::Nothing
-                    if at_end == Some(Halt::Breakpoint) && self.is_minded(steps.1)? =>
+                    if matches!(at_end, Some(Halt::Failure(_)))
+                        || at_end == Some(Halt::Breakpoint) && self.is_minded(steps.1)? =>
                 {
                     let stop = self.first_stop(time, steps.1, direction, true, cancel)?;
-                    let (time, halt) = stop.unwrap_or((steps.1, Halt::Breakpoint));
+                    let (time, halt) =
+                        stop.unwrap_or((steps.1, at_end.unwrap_or(Halt::Breakpoint)));
                     return Ok(Skipped::Stopped(time, halt));
                 }
                 Found::Nothing if at_end != Some(Halt::Cancelled) => {

@@ -377,7 +377,12 @@ impl Replay {
             EventKind::Reset { stack, handler } | EventKind::Start { stack, handler } => {
                 self.cpu.reset(*stack, *handler)
             }
-            EventKind::Registers(registers) => self.cpu.change_registers(registers),
+            EventKind::Registers(registers) => {
+                if self.cpu.passes_bkpt(&registers.0) && self.cpu.meets_breakpoint() {
+                    return Ok(Progress::Breakpoint);
+                }
+                self.cpu.change_registers(registers)
+            }
             &EventKind::Skip(result) => {
                 if self.cpu.meets_breakpoint() {
                     return Ok(Progress::Breakpoint);
