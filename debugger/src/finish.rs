@@ -1,7 +1,7 @@
 //! Going back to the call of a function, for a client that knows only breakpoints and steps.
 
 use thumbback_formats::{Address, Step};
-use thumbback_replayer::internal::Result;
+use thumbback_replayer::internal::{Cancel, Direction, Filter, Found, Result};
 
 use crate::Debugger;
 use crate::session::Finishing;
@@ -23,6 +23,25 @@ impl Debugger {
         self.finishing = call
             .and_then(|(pc, sp)| Some(Finishing { entry: symbols.function_at(pc)?.1.start, sp }));
         Ok(())
+    }
+
+    /// Jumps to the entry of the call that is being left, or to the start if that lies before it.
+    pub fn jump_to_entry(&mut self, cancel: Cancel) -> Result<()> {
+        let Some(finishing) = self.finishing else { return Ok(()) };
+        let filter = Filter { breakpoints: vec![finishing.entry], ..Filter::default() };
+        let (first, mut time) = (self.cursor.run().first(), self.cursor.now());
+        loop {
+            match self.cursor.search(Direction::Backward, (first, time), &filter, cancel)? {
+                Found::Hit(hit) => time = hit.step,
+                Found::Nothing => return self.jump(first),
+                Found::Cancelled(_) => return Ok(()),
+            }
+            if !self.enters_other_call(time)? {
+                self.jump(time)?;
+                self.finishing = Some(finishing);
+                return Ok(());
+            }
+        }
     }
 
     /// Whether `step` enters the function that is being left, but in another call.

@@ -89,7 +89,13 @@ enum Command {
     },
     /// For the GDB script: name the call that `reverse-finish` leaves, or none
     #[command(hide = true)]
-    Finishing { pc: Option<u32>, caller_sp: Option<u32> },
+    Finishing {
+        pc: Option<u32>,
+        caller_sp: Option<u32>,
+        /// Jump to that call's entry
+        #[arg(long)]
+        jump: bool,
+    },
 }
 
 #[derive(clap::Args)]
@@ -160,8 +166,12 @@ impl Replayed {
                 print(&ask_why_it_crashed(&mut self.debugger.cursor, crash.as_ref())?);
             }
             Command::Reset { .. } => self.debugger.reset().map(|()| self.note_jump())?,
-            Command::Finishing { pc, caller_sp } => {
-                self.debugger.finish_backward(pc.zip(caller_sp))?
+            Command::Finishing { pc, caller_sp, jump } => {
+                self.debugger.finish_backward(pc.zip(caller_sp))?;
+                if jump {
+                    self.debugger.jump_to_entry(&mut || false)?;
+                    self.note_jump();
+                }
             }
             Command::Halt => {}
             Command::Goto { time } => {

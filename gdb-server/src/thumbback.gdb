@@ -9,17 +9,21 @@ document when
 Show the current step and firmware time.
 end
 
+# GDB does not know that the target has moved. Setting the search path makes it read the values of
+# watchpoints again.
+define thumbback-forget
+  maintenance flush register-cache
+  maintenance flush dcache
+  set solib-search-path
+end
+
 define goto
   if $argc == 1
     monitor goto $arg0
   else
     monitor goto
   end
-  # GDB does not know that the target has moved. Setting the search path makes it read the
-  # values of watchpoints again.
-  maintenance flush register-cache
-  maintenance flush dcache
-  set solib-search-path
+  thumbback-forget
   frame
 end
 document goto
@@ -46,12 +50,20 @@ end
 define thumbback-name-call
   set $thumbback_pc = $pc
   set $thumbback_sp = $sp
+  frame apply level 0 -q set $thumbback_is_outer = $pc != $thumbback_pc
   up-silently
+  set $thumbback_caller_sp = $sp
   # An inlined function shares both with its caller, and GDB leaves it by steps.
-  if $pc != $thumbback_pc || $sp != $thumbback_sp
-    eval "monitor finishing %u %u", $thumbback_pc, $sp
-  end
+  set $thumbback_is_call = $pc != $thumbback_pc || $sp != $thumbback_sp
   down-silently
+  if $thumbback_is_call && $thumbback_is_outer
+    # GDB would look for the entry of frame 0. A return address may lie past its function's end.
+    eval "monitor finishing %u %u --jump", (unsigned int) $thumbback_pc - 1, $thumbback_caller_sp
+    thumbback-forget
+  end
+  if $thumbback_is_call && !$thumbback_is_outer
+    eval "monitor finishing %u %u", $thumbback_pc, $thumbback_caller_sp
+  end
 end
 
 define hook-reverse-finish

@@ -91,6 +91,23 @@ fn a_run_goes_on_past_a_bkpt_and_a_jump_stops_on_a_breakpoint() {
 }
 
 #[test]
+fn a_bkpt_is_a_step_like_any_other_in_a_live_run_and_in_its_past() {
+    let (server, _recorded) = live(&detours(M3));
+    let mut session = Session::new(server);
+    session.run(&format!("break {}; continue", at("bkpt 12")));
+    let bkpt = session.number("(unsigned) $pc");
+    session.expect("delete; next", &["stage = 20;"]);
+    session.expect(
+        &format!("next; break {}; reverse-continue", at("bkpt 12")),
+        &["Breakpoint", "bkpt 12"],
+    );
+    session.run("delete; stepi");
+    assert_eq!(session.number("(unsigned) $pc"), bkpt + 2);
+    session.run("reverse-stepi");
+    assert_eq!(session.number("(unsigned) $pc"), bkpt);
+}
+
+#[test]
 fn going_back_and_forward_again_never_runs_a_live_firmware_further() {
     let (server, recorded) = live(&detours(M3));
     let mut session = Session::new(server);
@@ -122,6 +139,10 @@ fn check_reverse_finish(connect: impl Fn(&Server) -> Gdb) {
         // A breakpoint at the entry stops in deeper calls again.
         session.run(&format!("tbreak {} if depth == 3; continue", at("rest + depth")));
         session.expect("tbreak *sum; reverse-continue; output $r0 + 100", &["\n100"]);
+        session.expect(
+            "tbreak nothing; continue; up 2; reverse-finish; frame",
+            &["#0", "sum (depth=2)"],
+        );
         session.expect("tbreak in_ram; continue; reverse-finish", &["in main ()", "in_ram(5)"]);
         session.expect("x/i $pc", &["bl", "veneer"]);
     }

@@ -3,8 +3,10 @@
 
 volatile int stage;
 
+int nothing(void) { return 0; }
+
 int sum(int depth) {
-    if (depth == 0) return 0;
+    if (depth == 0) return nothing();
     int rest = sum(depth - 1);
     return rest + depth;
 }
