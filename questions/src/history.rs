@@ -42,9 +42,9 @@ pub struct AccessLine {
     by: &'static str,
     #[serde(flatten)]
     who: Who,
-    /// The place, if the access is to all of it and no more.
+    /// The place and its offset in the access, if the access is to all of it.
     #[serde(skip)]
-    typed: Option<(Arc<Run>, Target)>,
+    typed: Option<(Arc<Run>, Target, u32)>,
 }
 
 impl AccessLine {
@@ -76,9 +76,12 @@ impl AccessLine {
     }
 
     fn show(&self, value: u32) -> String {
-        let typed = self.typed.as_ref().and_then(|(run, target)| {
+        let typed = self.typed.as_ref().and_then(|(run, target, offset)| {
             let symbols = run.symbols().ok()?;
-            let bytes = symbols.bytes_of(*target, &mut |_| value.to_le_bytes().map(Some).into());
+            let stored = (value >> (8 * offset)).to_le_bytes().map(Some);
+            let bytes = symbols.bytes_of(*target, &mut |span| {
+                stored.into_iter().take(span.len as usize).collect()
+            });
             Some(symbols.show(target.place, &bytes, &mut |_| Vec::new()))
         });
         typed.unwrap_or_else(|| format!("{value:#0digits$x}", digits = 2 + 2 * self.size as usize))
@@ -123,7 +126,8 @@ pub fn ask_history(
     let is_typed = target.place.of.is_some() && (target.is_computed() || span == target.place.span);
     Ok(lines.map(move |access| {
         let access = access?;
-        let typed = (access.span == home && is_typed).then(|| (run.clone(), target));
+        let typed = (is_typed && access.span.intersection(home) == Some(home))
+            .then(|| (run.clone(), target, home.start - access.span.start));
         Ok(AccessLine { typed, ..AccessLine::new(access, &mut sites)? })
     }))
 }

@@ -197,7 +197,14 @@ impl Symbols {
         // Spelling a name costs far more than this look at it.
         let may_match = |named: &Named| named.name.contains(last_word(&bare));
         let tests: [&dyn Fn(&Named) -> bool; 5] = [
-            &|named| named.name == path || named.exact.iter().any(|own| own == path),
+            &|named| {
+                // Overloads may each have a static of this name.
+                let is_in_overload = |own: &String| {
+                    may_match(named) && own.contains(")::") && without_arguments(own) == path
+                };
+                named.name == path
+                    || named.exact.iter().any(|own| own == path || is_in_overload(own))
+            },
             &|named| !is_whole && ends_in(&named.name, path),
             &|named| named.is_register && named.name.eq_ignore_ascii_case(name),
             &|named| may_match(named) && named.is_spelled(&spelled, plain, is_whole),

@@ -56,6 +56,20 @@ pub fn without_address_of(text: &str) -> &str {
     text.trim().strip_prefix('&').unwrap_or(text).trim()
 }
 
+/// A record, or a base class or an anonymous struct or union in it.
+struct RecordPart {
+    of: Type,
+    /// The part that it lies in.
+    outer: Option<usize>,
+    /// Its members that have names, at their offsets in the whole record.
+    members: Vec<Member>,
+}
+
+/// The numbers of a part and of those that it lies in.
+fn enclosing(parts: &[RecordPart], index: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(index), |&index| parts[index].outer)
+}
+
 fn fail<T>(message: String) -> Result<T, NameError> {
     Err(NameError(message))
 }
@@ -145,7 +159,8 @@ impl Symbols {
         let word = |text: &'a str| {
             let text = text.trim_start();
             text.split_at(
-                text.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(text.len()),
+                text.find(|c: char| !c.is_alphanumeric() && !"_:".contains(c))
+                    .unwrap_or(text.len()),
             )
         };
         if let Some(rest) = rest.strip_prefix("->").or(rest.strip_prefix('.')) {
@@ -205,22 +220,21 @@ impl Symbols {
         target.place.value(&self.bytes_of(target, read))
     }
 
-    /// A record, its base classes and its anonymous parts, each with its named members.
-    fn parts_of(&self, of: Type) -> Vec<(Type, Vec<Member>)> {
+    fn parts_of(&self, of: Type) -> Vec<RecordPart> {
         const MAX_PARTS: usize = 1024;
-        let (mut found, mut parts) = (Vec::new(), vec![(0u32, of)]);
+        let (mut found, mut parts) = (Vec::new(), vec![(0u32, of, None)]);
         for _ in 0..MAX_PARTS {
-            let Some((start, part)) = parts.pop() else { break };
-            let Kind::Record(own) = self.dies().kind(part) else { continue };
+            let Some((start, of, outer)) = parts.pop() else { break };
+            let Kind::Record(own) = self.dies().kind(of) else { continue };
             let mut members = Vec::new();
             for member in own {
                 let bit_offset = start.wrapping_add(member.bit_offset);
                 match member.name {
                     Some(_) => members.push(Member { bit_offset, ..member }),
-                    None => parts.push((bit_offset, member.of)),
+                    None => parts.push((bit_offset, member.of, Some(found.len()))),
                 }
             }
-            found.push((part, members));
+            found.push(RecordPart { of, outer, members });
         }
         found
     }
@@ -265,7 +279,7 @@ impl Symbols {
             let variant_name = variant.of.map_or("", |of| self.dies().type_name(of));
             if variant
                 .of
-                .is_some_and(|of| self.parts_of(of).iter().all(|(_, members)| members.is_empty()))
+                .is_some_and(|of| self.parts_of(of).iter().all(|part| part.members.is_empty()))
             {
                 return fail(format!(
                     "`{done}` is `{variant_name}` at that time, which has no fields; give another time"
@@ -278,8 +292,8 @@ impl Symbols {
             Err(error) => error,
         };
         let classes = record.place.of.map(|of| self.parts_of(of)).unwrap_or_default();
-        let as_static = |(class, _): &(Type, _)| {
-            self.named_target(&format!("::{}::{name}", self.dies().qualified_type_name(*class)?))
+        let as_static = |class: &RecordPart| {
+            self.named_target(&format!("::{}::{name}", self.dies().qualified_type_name(class.of)?))
                 .ok()?
         };
         classes.iter().find_map(as_static).ok_or(error)
@@ -294,18 +308,50 @@ impl Symbols {
         place
     }
 
-    /// The member `name` of `record`, which messages call `done`.
+    /// The member `name` of `record`, which messages call `done`. `Base::name` is that of a base class.
     pub fn member(&self, record: Place, done: &str, name: &str) -> Result<Place, NameError> {
         let parts = record.of.map(|of| self.parts_of(of)).unwrap_or_default();
-        let members: Vec<_> = parts.into_iter().flat_map(|(_, members)| members).collect();
-        let names = || members.iter().filter_map(|member| member.name.as_deref());
+        let (class, bare) = name
+            .rsplit_once("::")
+            .map_or((None, name), |(class, bare)| (class.rsplit("::").next(), bare));
+        let class_of = |index: usize| self.dies().type_name(parts[index].of);
         // Rust calls the fields of a tuple `__0`, `__1` and so on.
-        match names().position(|own| own == name || own.strip_prefix("__") == Some(name)) {
-            Some(index) => Ok(self.place_of(record.span.start, &members[index])),
-            None if members.is_empty() => fail(format!(
+        let is_wanted = |member: &&Member| {
+            member
+                .name
+                .as_deref()
+                .is_some_and(|own| own == bare || own.strip_prefix("__") == Some(bare))
+        };
+        let found: Vec<_> = (0..parts.len())
+            .filter(|&index| {
+                class.is_none_or(|class| enclosing(&parts, index).any(|own| class_of(own) == class))
+            })
+            .filter_map(|index| Some((index, parts[index].members.iter().find(is_wanted)?)))
+            .collect();
+        // A class hides the members of its bases.
+        let is_hidden = |index| {
+            enclosing(&parts, index).skip(1).any(|outer| found.iter().any(|&(own, _)| own == outer))
+        };
+        let visible: Vec<_> = found.iter().filter(|&&(index, _)| !is_hidden(index)).collect();
+        let names = || {
+            parts.iter().flat_map(|part| &part.members).filter_map(|member| member.name.as_deref())
+        };
+        match visible[..] {
+            [(_, member)] => Ok(self.place_of(record.span.start, member)),
+            [_, _, ..] => {
+                let spelled = visible
+                    .iter()
+                    .rev()
+                    .map(|&&(index, _)| format!("{done}.{}::{bare}", class_of(index)));
+                fail(format!(
+                    "`{done}.{name}` is ambiguous; name its base class: {}",
+                    Vec::from_iter(spelled).join(", ")
+                ))
+            }
+            [] if names().next().is_none() => fail(format!(
                 "`{done}` has no members in the debug information; build with -g, or use an offset, as in `{done}+4`"
             )),
-            None => {
+            [] => {
                 let all =
                     || format!("it has {}", names().take(MAX_DEPTH).collect::<Vec<_>>().join(", "));
                 fail(format!(

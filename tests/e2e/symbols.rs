@@ -130,10 +130,11 @@ fn every_global_has_the_value_that_gdb_shows() {
 }
 
 #[test]
-fn the_history_of_a_shrunk_variable_has_its_own_values() {
+fn the_history_of_a_shrunk_variable_or_a_bit_field_has_its_own_values() {
     let recorded = typed("-gdwarf-5");
     assert_has(&recorded.run("history sign --last 1").out, &["5 -> -3", "types_clang.c"]);
     assert_has(&recorded.run("history queue.head --last 1").out, &["1 -> 11"]);
+    assert_has(&recorded.run("history device.slots[2].error").out, &["0 -> -7"]);
     assert!(recorded.run("mem &mode").out.starts_with("mode = 7"));
 }
 
@@ -167,6 +168,8 @@ fn places_resolve_and_print_by_their_types() {
             ("'types_other.cpp'::count", "93"),
             ("motor::driver.speed", "40"),
             ("driver.id", "7"),
+            ("pump.Base::id", "5"),
+            ("pump.Named::id", "6"),
             ("motor::Driver::instances", "1"),
             ("types_rust::radio::STATE.band", "High"),
             ("STATE.power.1", "900"),
@@ -207,6 +210,7 @@ fn a_bad_place_or_time_says_what_would_do() {
     for (question, parts) in [
         ("mem count", ["ambiguous", "types.c::count", "types_other.cpp::count"].as_slice()),
         ("calls accelerate", &["accelerate(int)", "accelerate(int, int)"]),
+        ("mem pump.id", &["ambiguous", "pump.Base::id, pump.Named::id"]),
         ("mem devcie.mode", &["did you mean `device`?"]),
         ("mem device.slot", &["did you mean `slots`?"]),
         ("mem device.slots[3]", &["elements 0 to 2"]),

@@ -18,6 +18,13 @@ volatile int Driver::instances = 1;
 Driver driver = {{7}, 0};
 }
 
+struct Named {
+    int id;
+};
+
+struct Pump : motor::Base, Named {};
+Pump pump = {{5}, {6}};
+
 template <class T, unsigned N> struct Ring {
     static volatile T last;
 };
@@ -35,6 +42,7 @@ extern "C" void touch_other() {
     count = motor::driver.accelerate(30) + motor::driver.accelerate(2, 5) + count + motor::Driver::instances;
     Ring<unsigned long, 8>::last = shadowed + motor::shadowed;
     hidden = 2;
+    __asm volatile("" ::"r"(&pump));
     unsigned old[2], keep[8];
     touch_rust(11, 5, old, keep);
 }
