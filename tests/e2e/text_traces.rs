@@ -154,10 +154,12 @@ fn a_count_beside_names_is_not_taken_for_addresses() {
 fn a_bad_trace_is_named_with_its_cause() {
     let files = Files::new();
     let two_columns = "0x100,0x200\n0x102,0x202\n";
-    let cases: [(&str, &str, &[&str]); 9] = [
+    let cases: [(&str, &str, &[&str]); 11] = [
         ("", "cycles", &["empty"]),
         ("\u{FEFF}\r\n\r\n", "cycles", &["empty"]),
         ("pc\n", "cycles", &["only a heading"]),
+        ("0x10O\n0x102\n0x104\n", "cycles", &["bad.txt:1", "0x10O"]),
+        ("0x00000100\n0x00000102\n0x000001", "cycles", &["bad.txt:3", "cut short"]),
         (two_columns, "cycles", &["column 1 or 2", "--column"]),
         (two_columns, "cycles --column 3", &["no such column"]),
         ("0x100\n0x102\n\n0x1o4\n0x106\n", "cycles", &["bad.txt:4", "0x1o4"]),

@@ -35,6 +35,13 @@ pub(super) fn parse_address(cell: &[u8]) -> Option<Address> {
     digits.iter().try_fold(0, push).filter(|_| !digits.is_empty())
 }
 
+/// Whether a cell that is no address was meant as one, and so is no title.
+fn is_mistyped_address(cell: &[u8]) -> bool {
+    let digits = cell.iter().filter(|byte| byte.is_ascii_hexdigit()).count();
+    cell.starts_with(b"0x")
+        || cell.len() >= 6 && digits + 1 == cell.len() && cell[0].is_ascii_digit()
+}
+
 pub(super) struct Cells {
     /// Columns with spaces between them have none.
     reader: Option<csv_core::Reader>,
@@ -238,7 +245,9 @@ impl Sample {
         };
         let has_addresses = self.holds_addresses(column);
         let is_data = |row: &[Vec<u8>]| match row.get(column) {
-            Some(cell) if has_addresses => parse_address(cell).is_some(),
+            Some(cell) if has_addresses => {
+                parse_address(cell).is_some() || is_mistyped_address(cell)
+            }
             // A name has no spaces, and a title has.
             Some(cell) => {
                 !cell.contains(&b' ') && cell != b"#" && (separator != b' ' || row.len() == width)

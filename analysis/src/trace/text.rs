@@ -48,6 +48,8 @@ pub(super) struct Text {
     separator: u8,
     column: usize,
     first_line: u64,
+    /// The length of a line, if the first ones are all addresses with `0x` that are padded to it.
+    padded_length: usize,
     names: RefCell<FxHashMap<Box<[u8]>, Address>>,
 }
 
@@ -120,6 +122,7 @@ impl Text {
                 separator: b' ',
                 column: 0,
                 first_line: 0,
+                padded_length: 0,
                 names,
             });
         }
@@ -130,7 +133,14 @@ impl Text {
             bail!("{name}: the trace has only a heading; give a whole one")
         };
         let kind = if has_addresses { Kind::Addresses } else { Kind::Names };
-        Ok(Self { path, kind, separator, column, first_line, names })
+        // The sample may end with the file's last line, which is the one in doubt.
+        let rows = &sample[first_row..sample.len() - 1];
+        let length = rows.first().map_or(0, |row| row.len());
+        let is_padded = rows.iter().all(|row| {
+            row.len() == length && row.starts_with(b"0x0") && parse_address(row).is_some()
+        });
+        let padded_length = if is_padded { length } else { 0 };
+        Ok(Self { path, kind, separator, column, first_line, padded_length, names })
     }
 
     pub(super) fn path(&self) -> &Path {
@@ -162,6 +172,7 @@ impl Text {
         mut visit: impl FnMut(Line) -> Result<bool>,
     ) -> Result<()> {
         let mut cells = Cells::new(self.separator);
+        let mut short_line = None;
         for_each_line(&self.path, progress, |number, line| {
             let said = match self.kind {
                 _ if number < self.first_line => return Ok(true),
@@ -190,8 +201,17 @@ impl Text {
                     String::from_utf8_lossy(&line[..line.len().min(80)])
                 )
             };
-            visit(said)
-        })
+            let goes_on = visit(said)?;
+            short_line = (goes_on && line.len() < self.padded_length).then_some(number);
+            Ok(goes_on)
+        })?;
+        match short_line {
+            Some(number) => bail!(
+                "{}:{number}: the last address is cut short; remove that line",
+                self.path.display()
+            ),
+            None => Ok(()),
+        }
     }
 }
 

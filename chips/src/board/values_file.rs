@@ -45,26 +45,56 @@ fn letters(cell: &str) -> String {
     name.chars().filter(|c| c.is_alphabetic()).flat_map(char::to_lowercase).collect()
 }
 
-fn is_data(row: &Row) -> bool {
+/// A whole number, also as a spreadsheet writes it: `100.0` or `1.00E+02`. Three zeros after a
+/// point may be thousands.
+fn whole_number(cell: &str) -> Option<u32> {
+    let is_decimal = cell.contains('.') && !cell.ends_with(".000");
+    let decimal = || cell.parse::<f64>().ok().filter(|number| is_decimal && number.fract() == 0.0);
+    text::parse_signed(cell)
+        .or_else(|| text::parse_signed(&decimal()?.to_string()))
+        .map(|value| value as u32)
+}
+
+/// Whether letters stand for the digits that they look like, as in `l00`.
+fn is_mistyped_number(cell: &str) -> bool {
+    cell.chars().any(|c| c.is_ascii_digit())
+        && cell.chars().all(|c| c.is_ascii_digit() || "OolI".contains(c))
+}
+
+/// Whether a heading says that its numbers are in hex.
+fn says_hex(heading: &str) -> bool {
+    heading
+        .split(|c: char| !c.is_alphabetic())
+        .any(|word| ["hex", "hexadecimal"].contains(&word.to_lowercase().as_str()))
+}
+
+fn hex_number(cell: &str) -> Option<u32> {
+    let digits = cell.strip_prefix("0x").or(cell.strip_prefix("0X")).unwrap_or(cell);
+    u32::from_str_radix(digits, 16).ok()
+}
+
+fn is_data(row: &Row, separator: u8) -> bool {
     let is_value = |cell: &String| {
         let name = letters(cell);
         let is_hex = cell.trim_end_matches(['h', 'H']).chars().all(|c| c.is_ascii_hexdigit());
         starts_as_number(cell) && !cell.contains(' ')
             || cell.starts_with('#')
             || !cell.chars().any(char::is_alphabetic)
+            || is_mistyped_number(cell)
             || is_hex && name != "adc" && name != "dac"
             || PLACEHOLDERS.contains(&name.as_str())
     };
     let mut filled = row.cells.iter().filter(|cell| !cell.is_empty());
     let has_number = row.cells.iter().any(|cell| text::parse_signed(cell).is_some());
     // A title that spaces have cut into cells may hold a number.
-    has_number && row.cells.len() <= 2 || filled.all(is_value)
+    has_number && (row.cells.len() <= 2 || separator != b' ') || filled.all(is_value)
 }
 
 fn values_in(table: &Table) -> Result<Vec<u32>, Flaw> {
     let names_values =
         |row: &Row| row.cells.iter().any(|cell| VALUE_HEADINGS.contains(&letters(cell).as_str()));
-    let first_number = table.rows.iter().position(is_data).unwrap_or(table.rows.len());
+    let first_number =
+        table.rows.iter().position(|row| is_data(row, table.separator)).unwrap_or(table.rows.len());
     let (above, rows) = table.rows.split_at(first_number);
     let first = rows.first().ok_or((None, "it holds no number; write one on each line"))?;
     let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
@@ -84,7 +114,7 @@ fn values_in(table: &Table) -> Result<Vec<u32>, Flaw> {
     }
     let has_columns =
         |row: &&Row| row.cells.len() > 1 && (table.separator != b' ' || row.cells.len() == width);
-    let column = match heading.filter(has_columns).filter(|_| width > 1) {
+    let column = match heading.filter(has_columns).filter(|row| width > 1 || names_values(row)) {
         Some(heading) => Some(value_column(heading)?),
         None => None,
     };
@@ -95,8 +125,20 @@ fn values_in(table: &Table) -> Result<Vec<u32>, Flaw> {
             "it is not clear which numbers are the values; write one on each line with no separator inside it, or head their column `value`",
         ));
     }
+    let is_hex = above.iter().rev().take(2).any(|row| match column {
+        Some(column) => row.cells.get(column).is_some_and(|cell| says_hex(cell)),
+        None => row.cells.iter().any(|cell| says_hex(cell)),
+    });
+    let number = if is_hex { hex_number } else { whole_number };
     let mut values = Vec::new();
     for row in rows {
+        if starts_as_number(&first.cells[0]) && !starts_as_number(&row.cells[0]) && column > Some(0)
+        {
+            return Err((
+                Some(row.line),
+                "this row starts unlike those above it; if it is a total, remove it",
+            ));
+        }
         let cells = match (column, heading) {
             (Some(column), Some(heading)) if row.cells.len() <= heading.cells.len() => {
                 row.cells.get(column..=column)
@@ -104,12 +146,8 @@ fn values_in(table: &Table) -> Result<Vec<u32>, Flaw> {
             (Some(_), _) => None,
             (None, _) => Some(&row.cells[..]),
         };
-        let numbers = cells.and_then(|cells| {
-            cells
-                .iter()
-                .map(|cell| text::parse_signed(cell).map(|value| value as u32))
-                .collect::<Option<Vec<_>>>()
-        });
+        let numbers = cells
+            .and_then(|cells| cells.iter().map(|cell| number(cell)).collect::<Option<Vec<_>>>());
         values.extend(numbers.ok_or((Some(row.line), EXPECTED_NUMBERS))?);
     }
     Ok(values)
@@ -171,7 +209,11 @@ mod tests {
     fn a_table_gives_the_values_that_a_person_reads() {
         for text in [
             "100\n200\n",
+            "value (hex)\n64\nC8\n",
+            "n,Hex\n1,0x64\n2,c8\n",
             "ADC\n100\n\n200",
+            "100.0\n2.00E+02",
+            "n,value,note\n1,100,first try\n2,200,\n",
             "My capture of 2024\nvalue\n(mV)\n100\n200\n",
             "index,value\n0,100\n1,200\n",
             "Value;Time (s)\n100;0,5\n200;1,0\n",
@@ -194,6 +236,7 @@ mod tests {
             ("value\nn/a\n5\n6\n", 2),
             ("value\ntimeout\n5\n6\n", 2),
             ("#N/A\n5\n", 1),
+            ("l00\n200\n", 1),
             ("-\n5\n", 1),
             ("+.5\n5\n", 1),
             ("1,000\n2,000\n", 1),
@@ -205,6 +248,9 @@ mod tests {
             ("index,value\n0,100\n1,\n", 3),
             ("index,value\n0,1,000\n", 2),
             ("5\n6\ntotal\n", 3),
+            ("n,value\n1,5\nTotal,5\n", 3),
+            ("n,value\n1,\n2,\n", 2),
+            ("2.000\n", 1),
         ] {
             assert_eq!(read(text), Err(Some(line)), "{text}");
         }
