@@ -126,9 +126,17 @@ pub(crate) fn of(program: &Program, counts: &Counts) -> BTreeMap<String, FileCov
     // A line ran as often as its busiest instruction, in each copy of its function.
     let mut copies: FxHashMap<(String, u32, Option<usize>), u64> = FxHashMap::default();
     let mut owned_lines: FxHashMap<(String, u32), u32> = FxHashMap::default();
-    for (&address, node) in graph.code.iter().filter(|(_, node)| !node.may_have_been_skipped()) {
+    let (mut last_line, mut starts_in_it_block) = (0, false);
+    for (&address, node) in &graph.code {
         let source = program.symbols.locate(address);
         let Some((path, line)) = source.file.zip(source.line) else { continue };
+        // Clang lets a line that starts in an IT block run on over the next statement's constants.
+        if std::mem::replace(&mut last_line, line) != line {
+            starts_in_it_block = node.may_have_been_skipped();
+        }
+        if starts_in_it_block || node.may_have_been_skipped() {
+            continue;
+        }
         let around = scopes.get(&address).into_iter().flatten();
         let owner = around
             .filter(|&&(_, file, start)| file == path && start <= line)

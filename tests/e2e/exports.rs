@@ -98,7 +98,7 @@ fn inlined_calls_count_as_they_do_in_gcov() {
     assert_has(&recorded.run("calls twice").err, &["inlined"]);
     let lcov = trace(&recorded.path, "export --format lcov").out;
     let functions = gcov["files"][0]["functions"].as_array().unwrap();
-    assert_eq!(functions.len(), 5);
+    assert_eq!(functions.len(), 6);
     let count_of = |text| {
         let own = lcov.split("end_of_record").find(|record| record.contains("inlined.c")).unwrap();
         let start = format!("DA:{},", line_of("inlined.c", text));

@@ -13,6 +13,10 @@ static void never(void) {
     for (int round = 0; round < rounds; round++) level = -level;
 }
 
+static void never_either(void) {
+    level = 99;
+}
+
 static void step(void) {
     twice();
     settle();
@@ -22,7 +26,10 @@ int main(void) {
     twice();
     for (int round = 0; round < rounds; round++) step();
     if (level > 100) never();
+    if (level == 150) never_either();
+    rounds = 7;
     if (level > 200)
+
         level = 0; /* An IT block passes over this. */
     return 0;
 }
