@@ -71,8 +71,8 @@ pub struct Console {
     errors: Option<Box<dyn Write + Send>>,
     pub(crate) output_error: Option<io::Error>,
     patterns: Vec<Pattern>,
-    /// The end of the output, for the patterns.
-    tail: Vec<u8>,
+    /// The ends of the output and of standard error, for the patterns.
+    tails: [Vec<u8>; 2],
     found: Option<usize>,
     /// The output that the journal has not taken yet.
     pub(crate) fresh: Vec<u8>,
@@ -119,7 +119,7 @@ impl Console {
             errors: None,
             output_error: None,
             patterns: Vec::new(),
-            tail: Vec::new(),
+            tails: Default::default(),
             found: None,
             fresh: Vec::new(),
         }
@@ -134,10 +134,9 @@ impl Console {
     pub(crate) fn write_error(&mut self, bytes: &[u8]) {
         // Both streams may lead to one terminal, where the order shows.
         self.flush();
-        let Some(errors) = &mut self.errors else { return self.write(bytes) };
         // A closed standard error is no reason to end a run.
-        let _ = errors.write_all(bytes);
-        self.note_output(bytes);
+        let _ = self.errors.as_deref_mut().unwrap_or(&mut self.output).write_all(bytes);
+        self.note_output(bytes, true);
     }
 
     /// For firmware that has gone idle without ever listening to a console: lets the other UARTs
@@ -229,17 +228,18 @@ impl Console {
     }
 
     /// Keeps output for the journal, and looks for the patterns in it.
-    fn note_output(&mut self, bytes: &[u8]) {
+    fn note_output(&mut self, bytes: &[u8], is_error: bool) {
         self.fresh.extend(bytes);
         let Some(longest) = self.patterns.iter().map(|pattern| pattern.text.len()).max() else {
             return;
         };
+        let tail = &mut self.tails[usize::from(is_error)];
         for &byte in bytes {
-            self.tail.push(byte);
-            let ends_tail = |pattern: &Pattern| self.tail.ends_with(pattern.text.as_bytes());
+            tail.push(byte);
+            let ends_tail = |pattern: &Pattern| tail.ends_with(pattern.text.as_bytes());
             self.found = self.found.or_else(|| self.patterns.iter().position(ends_tail));
         }
-        self.tail.drain(..self.tail.len().saturating_sub(longest));
+        tail.drain(..tail.len().saturating_sub(longest));
     }
 
     pub(crate) fn look_for(&mut self, text: &str, is_failure: bool) {
@@ -258,7 +258,7 @@ impl Terminal for Console {
         if let Err(error) = self.output.write_all(bytes) {
             self.output_error.get_or_insert(error);
         }
-        self.note_output(bytes);
+        self.note_output(bytes, false);
     }
 
     fn offer(&mut self, port: &Port) -> Offer {
@@ -291,5 +291,21 @@ impl Terminal for Console {
         self.listeners.note_read(port);
         self.just_read = Some(byte);
         self.first_read = std::mem::take(&mut self.checks_next_read).then_some(byte);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn output_does_not_hide_a_text_on_standard_error() {
+        let mut console = Console::new(Input::Bytes(Vec::new()), Box::new(io::sink()));
+        console.look_for("ERROR", true);
+        console.write_error(b"ERR");
+        console.write(b"line\n");
+        assert_eq!(console.found(), None);
+        console.write_error(b"OR");
+        assert_eq!(console.found(), Some(("ERROR", true)));
     }
 }
