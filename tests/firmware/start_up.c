@@ -103,7 +103,7 @@ int sixteen_regions(void) {
     return (REG(0xE000ED90) >> 8 & 0xFF) != 16;
 }
 
-static int reset(void) {
+__attribute__((noreturn)) static int reset(void) {
     AIRCR = 0x05FA0004;
     for (;;) {}
 }
@@ -166,5 +166,9 @@ int last_interrupt(void) {
     REG(0xE000E200 + 4 * 14) = 1u << 31;
     return REG(0xE000E200 + 4 * 14) != 1u << 31;
 }
+
+#ifndef RUN
+#define RUN nothing
+#endif
 
 int main(void) { return RUN(); }
