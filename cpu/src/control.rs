@@ -207,7 +207,7 @@ impl Cpu {
 
     /// Makes runs stop after each instruction that may lower the execution priority.
     pub fn stop_after_unmasking(&mut self, stop: bool) {
-        self.core_mut().blocks.stop_after_unmasking(stop);
+        self.core_mut().blocks.stops_after_unmasking = stop;
     }
 
     /// Replaces the breakpoints.
@@ -240,7 +240,8 @@ impl Cpu {
     /// For each page, the words read and those written since the last call. It is complete for the
     /// words that were surveyed all that time.
     pub fn take_words(&mut self) -> [FxHashMap<Address, PageWords>; 2] {
-        std::mem::take(&mut self.core_mut().tracer.words)
+        let core = self.core_mut();
+        core.tracer.take_words(&core.memory)
     }
 
     /// Takes the step that returns from the function that the core has just entered, with `result`
@@ -265,26 +266,26 @@ impl Cpu {
 }
 
 impl Cpu {
-    /// Makes the next runs of each instruction count as its first.
-    pub fn forget_runs(&mut self) {
-        self.core_mut().checks.runs.clear();
-        self.core_mut().blocks.forget();
-    }
-
     /// Chooses what faults from now on.
     pub fn set_checks(&mut self, traps: Traps, protection: Option<Protection>) {
         let core = self.core_mut();
-        if core.checks.protection != protection {
+        let old = std::mem::replace(&mut core.checks.traps, traps);
+        let mut changes_fetches = old.execute_never != traps.execute_never;
+        if core.checks.protection() != protection.as_ref() {
+            // An RTOS moves a stack's guard at each switch, and that changes nothing about code.
+            changes_fetches |=
+                core.checks.protection().zip(protection.as_ref()).is_none_or(|(old, new)| {
+                    old.fetch_differences(new).any(|span| core.memory.may_hold_code(span))
+                });
+            core.checks.protect(protection);
             core.engine.flush_tlb();
-        } else if core.checks.traps == traps {
-            return;
-        } else if core.checks.traps == (Traps { floating_point: !traps.floating_point, ..traps }) {
-            // Cores often differ in this alone, and then it changes at every turn.
-            core.checks.traps = traps;
-            return core.blocks.forget_fp();
         }
-        (core.checks.traps, core.checks.protection) = (traps, protection);
-        core.blocks.forget();
+        if changes_fetches {
+            core.blocks.forget();
+        } else if old.floating_point != traps.floating_point {
+            // Cores often differ in this, and then it changes at every turn.
+            core.blocks.forget_fp();
+        }
     }
 }
 

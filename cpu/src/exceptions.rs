@@ -1,12 +1,12 @@
 //! Reset, exception entry and exception return, after section B1.5 of the Armv7-M Architecture
-//! Reference Manual. Floating-point registers are stacked eagerly.
+//! Reference Manual.
 
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
 use thumbback_formats::{
-    Actor, Address, Entry, FaultCause, FpRegisters, Registers, Span, Stacking, control, exception,
-    xpsr,
+    Actor, Address, Entry, FaultCause, FpRegisters, Registers, Span, Stacking, configuration,
+    control, exception, xpsr,
 };
 
 use crate::Cpu;
@@ -102,16 +102,24 @@ impl Cpu {
         core.step += 1;
     }
 
-    /// Whether the core itself can return with `exc_return`, and if so, whether to thread mode.
-    pub fn check_return(&mut self, exc_return: u32) -> Result<bool, FaultCause> {
+    /// Whether the core itself can return with `exc_return`.
+    pub fn check_return(&mut self, exc_return: u32) -> Result<(), FaultCause> {
+        self.check_exc_return(exc_return).and_then(|_| self.check_frame(exc_return))
+    }
+
+    /// Whether `exc_return` is valid on this core, and if so, whether it leads to thread mode.
+    pub fn check_exc_return(&mut self, exc_return: u32) -> Result<bool, FaultCause> {
         let core = self.core_mut();
         let plain = exc_return | if core.model.is_v8() { SECURE } else { 0 };
         let valid = plain & RETURN_PREFIX == RETURN_PREFIX
             && matches!(plain & 0xF, 0x1 | 0x9 | 0xD)
             && (exc_return & BASIC_FRAME != 0 || core.model.has_fpu());
-        if !valid {
-            return Err(FaultCause::InvalidReturn(exc_return));
-        }
+        valid.then_some(exc_return & TO_THREAD != 0).ok_or(FaultCause::InvalidReturn(exc_return))
+    }
+
+    /// Whether the frame of a return with `exc_return` can be popped.
+    pub fn check_frame(&mut self, exc_return: u32) -> Result<(), FaultCause> {
+        let core = self.core_mut();
         let frame = old_frame(core.registers.get(), exc_return);
         let to_thread = exc_return & TO_THREAD != 0;
         let mode = Mode {
@@ -127,7 +135,7 @@ impl Cpu {
         if to_thread != (status & xpsr::EXCEPTION == 0) {
             return Err(FaultCause::InvalidReturn(exc_return));
         }
-        Ok(to_thread)
+        Ok(())
     }
 
     /// Finishes the step that stopped with [`crate::Stop::Return`], by popping its frame.
@@ -136,28 +144,31 @@ impl Cpu {
         let frame = old_frame(core.registers.get(), exc_return);
         let extended = exc_return & BASIC_FRAME == 0;
         let step = core.step - 1;
-        let origin = |core: &Core| Origin {
+        let origin = |core: &mut Core| Origin {
             step,
             pc: core.last_instruction().unwrap_or(0),
             by: Actor::Exception,
         };
+        let restores_fp = extended && !core.cancel_lazy_stacking();
+        let read = Span::new(frame.start, frame_bytes(restores_fp));
         let mut words = [0; EXTENDED_WORDS as usize];
-        if let Some(bytes) = core.memory.plain_bytes(frame, flag::READ) {
+        if let Some(bytes) = core.memory.plain_bytes(read, flag::READ) {
             words
                 .iter_mut()
                 .zip(bytes.as_chunks().0)
                 .for_each(|(word, &bytes)| *word = u32::from_le_bytes(bytes));
         } else {
-            for (address, word) in frame.blocks(4).zip(&mut words) {
+            for (address, word) in read.blocks(4).zip(&mut words) {
                 let range = core.memory.range(Span::new(address, 4));
                 *word = range.map_or(0, |range| core.access_memory(range, None, origin));
             }
         }
-        let [r0, r1, r2, r3, r12, lr, pc, status, singles @ .., fpscr] = words;
-        if extended {
-            (0..).zip(singles).for_each(|(number, value)| core.engine.set_single(number, value));
-            core.registers.set_fpscr(fpscr);
+        let [r0, r1, r2, r3, r12, lr, pc, status, fp_words @ ..] = words;
+        if restores_fp {
+            core.set_fp_words(fp_words);
         }
+        let restored =
+            if restores_fp && core.is_corrected() { configuration::RESTORED_FP } else { 0 };
         let mut kept = xpsr::NZCVQ | xpsr::THUMB | xpsr::EXCEPTION;
         kept |= if core.model.has_fpu() { xpsr::GE } else { 0 };
         // Outside an IT block these bits would resume an LDM, which is always restarted here.
@@ -171,6 +182,7 @@ impl Cpu {
         registers.r[..4].copy_from_slice(&[r0, r1, r2, r3]);
         (registers.r[12], registers.lr, registers.pc) = (r12, lr, pc & !1);
         registers.xpsr = status & kept;
+        registers.configuration = registers.configuration & !configuration::RESTORED_FP | restored;
         registers.control &= control::NPRIV;
         registers.control |= if exc_return & TO_PSP != 0 { control::SPSEL } else { 0 };
         registers.control |= if extended { control::FPCA } else { 0 };
@@ -178,6 +190,17 @@ impl Cpu {
         let padding = if status & xpsr::PADDED != 0 { 4 } else { 0 };
         registers.set(13, frame.start.wrapping_add(frame.len) | padding);
         registers.exclusive = None;
+    }
+
+    /// Whether the exception return that the last step made has loaded floating-point registers.
+    pub fn has_restored_fp(&mut self) -> bool {
+        let core = self.core_mut();
+        let Registers { control, configuration: bits, .. } = *core.registers.get();
+        if core.is_corrected() {
+            bits & configuration::RESTORED_FP != 0
+        } else {
+            control & control::FPCA != 0
+        }
     }
 
     /// Where a return with `exc_return` will find the PC to go on from.
@@ -199,9 +222,12 @@ impl Core {
         let mut words = ArrayVec::<u32, { EXTENDED_WORDS as usize }>::new();
         words.extend([r0, r1, r2, r3, r12, before.lr, before.pc, status]);
         let extended = before.control & control::FPCA != 0;
-        if extended {
-            words.extend((0..16).map(|number| self.engine.single(number)));
-            words.push(self.registers.fpscr());
+        let is_stored = entry.stacking == Stacking::TailChain
+            && before.configuration & configuration::RESTORED_FP != 0;
+        if extended && self.stacks_lazily() && !is_stored {
+            self.reserve_fp_context(frame.start.wrapping_add(4 * BASIC_WORDS));
+        } else if extended {
+            words.extend(self.fp_words());
         }
         words.truncate(entry.stored_words.map_or(usize::MAX, usize::from));
         let origin = Origin { step: self.step, pc: before.pc, by: Actor::Exception };

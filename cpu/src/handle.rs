@@ -3,11 +3,11 @@
 
 use std::ptr::NonNull;
 
-use thumbback_formats::{Address, CoreModel, MemoryMap, PAGE_SIZE, Span};
+use thumbback_formats::{CoreModel, MemoryMap, Semantics};
 
 use crate::core::Core;
 use crate::execute::hooks;
-use crate::state::engine::{Engine, Exit};
+use crate::state::engine::Engine;
 use crate::{Bus, EngineError};
 
 /// A Cortex-M core and its memory.
@@ -30,8 +30,18 @@ impl Drop for Cpu {
 impl Cpu {
     /// A core at step 0, whose registers and memory are zero.
     pub fn new(model: CoreModel, map: &MemoryMap) -> Result<Self, EngineError> {
+        Self::with_semantics(model, Semantics::LATEST, map)
+    }
+
+    /// As [`Self::new`], for a recording that may have been made by an earlier release.
+    pub fn with_semantics(
+        model: CoreModel,
+        semantics: Semantics,
+        map: &MemoryMap,
+    ) -> Result<Self, EngineError> {
         let engine = Engine::open(model)?;
-        let cpu = Self(NonNull::from(Box::leak(Box::new(Core::new(engine, model, map)))));
+        let cpu =
+            Self(NonNull::from(Box::leak(Box::new(Core::new(engine, model, semantics, map)))));
         // SAFETY: the core lives until `drop`, and the engine runs only in `start`.
         unsafe { hooks::install(cpu.0.as_ptr())? };
         Ok(cpu)
@@ -47,22 +57,23 @@ impl Cpu {
         unsafe { self.0.as_mut() }
     }
 
-    pub(crate) fn start(&mut self, bus: &mut dyn Bus, pc: Address) -> Exit {
-        let engine = self.core().engine;
-        // A write from the host does not make Unicorn drop translated code.
-        while let Some(page) = self.core_mut().memory.stale_code.pop() {
-            self.core_mut().blocks.forget_code();
-            // SAFETY: the core is not borrowed.
-            unsafe { engine.forget_code(Span::new(page, PAGE_SIZE)) };
-        }
+    /// Runs the engine, and gives QEMU's number for the exception that stopped it, if one did.
+    pub(crate) fn start(&mut self, bus: &mut dyn Bus) -> Option<u32> {
         let core = self.core_mut();
-        core.registers.release(core.single);
+        while let Some(offset) = core.memory.stale_code.pop() {
+            core.blocks.forget();
+            core.engine.forget_code(offset);
+        }
+        core.registers.release();
+        let (engine, is_single) = (core.engine, core.single);
+        let (traps_unaligned, traps_division) =
+            (core.traps_unaligned(), core.checks.traps.division);
         // SAFETY: only the lifetime changes, and the pointer is dropped before the borrow ends.
         core.bus = Some(unsafe {
             std::mem::transmute::<NonNull<dyn Bus + '_>, NonNull<dyn Bus>>(NonNull::from(bus))
         });
         // SAFETY: the core is not borrowed.
-        let exit = unsafe { engine.start(pc) };
+        let exit = unsafe { engine.run(traps_unaligned, traps_division, is_single) };
         self.core_mut().bus = None;
         exit
     }

@@ -4,7 +4,7 @@
 //! the caller's [`Bus`]. The caller also decides when exceptions are taken, so the recorder, which
 //! has an NVIC, and the replayer, which has none, share [`Cpu::enter`] and [`Cpu::leave`].
 //!
-//! Unicorn runs whole blocks. A block that would pass a stop is run one instruction at a time, and
+//! A patched Unicorn runs whole blocks. A block that would pass a stop is run one instruction at a time, and
 //! an instruction that Unicorn would get wrong is done by hand. `docs/design.md` explains why.
 //!
 //! The modules are layers, and each uses only those before it: `decode`, `state`, `core`,
@@ -29,10 +29,11 @@ pub use decode::instruction::{Instruction, Ordering};
 pub use decode::it_block::{advance_it, condition_holds};
 pub use decode::operation::{Operation, Operator, Source};
 pub use decode::transfer::MemoryAccess;
+pub use execute::hidden::{FP_CONTEXT_REGISTERS, fp_context_register};
 pub use handle::Cpu;
 pub use state::blocks::{BreakOn, OnBreakpoint};
 pub use state::bus::{Bus, Requester};
-pub use state::checks::{Alignment, Protection, Traps, right};
+pub use state::checks::{Mode, Protection, Traps, right};
 pub use state::engine::EngineError;
 pub use state::stop::Stop;
 pub use state::trail::Block;

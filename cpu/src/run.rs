@@ -41,7 +41,7 @@ impl Cpu {
         let mut next = Resume::Blocks;
         loop {
             let core = self.core_mut();
-            core.hand_over_hidden()?;
+            core.hand_over_hidden();
             if core.step >= core.limit {
                 return Ok(Stop::Limit);
             }
@@ -55,7 +55,8 @@ impl Cpu {
             }
             if core.trail.is_on {
                 let size = core.memory.instruction(pc).map_or(2, Instruction::size);
-                core.trail.mark(&core.memory, core.step, Span::new(pc, size));
+                let number = core.trail.number_of(&core.memory, Span::new(pc, size));
+                core.trail.mark(core.step, number);
             }
             match next {
                 Resume::Singly { steps: 0, then_by_hand: true } => {
@@ -75,7 +76,7 @@ impl Cpu {
                     core.blocks.allow(core.step, core.limit);
                 }
             }
-            let exit = self.start(bus, pc);
+            let exit = self.start(bus);
             if let Some(stop) = self.core_mut().settle(exit, &mut next)? {
                 return Ok(stop);
             }

@@ -1,7 +1,7 @@
 //! One test for each way in which Unicorn, left alone, gives a wrong result. The expected values
 //! follow from the Armv7-M Architecture Reference Manual.
 
-use thumbback_cpu::{Bus, Cpu, Requester, Stop, Watches};
+use thumbback_cpu::{Bus, Cpu, Requester, Stop, Traps, Watches};
 use thumbback_formats::*;
 use xtask::firmware::{Core, assemble};
 
@@ -347,4 +347,79 @@ fn a_long_poll_is_as_exact_as_a_short_one() {
         log.accesses.iter().zip(0..1000).all(|(&access, round)| access == (4 * round, 6, 2, None))
     );
     assert_eq!(cpu.registers().r[4..6], [500_500, 1001]);
+}
+
+#[test]
+fn an_unaligned_ldrd_faults_however_often_it_has_run() {
+    let code = "movs r5, #100; 1: ldrd r3, r4, [r0]; subs r5, #1; bne 1b; adds r0, #2; b 1b";
+    let mut cpu = boot(CoreModel::M3, code);
+    assert_eq!(
+        (run(&mut cpu, 1000), cpu.step()),
+        (Stop::Fault(FaultCause::Unaligned(RAM + 2)), 303)
+    );
+}
+
+#[test]
+fn the_traps_of_ccr_hold_while_they_are_set() {
+    for (code, traps, cause) in [
+        ("udiv r3, r0, r4", Traps { division: true, ..Traps::default() }, FaultCause::DivideByZero),
+        (
+            "ldr r3, [r0, #1]",
+            Traps { unaligned: true, ..Traps::default() },
+            FaultCause::Unaligned(RAM + 1),
+        ),
+    ] {
+        let mut cpu = boot(CoreModel::M3, &format!("1: nop; {code}; b 1b"));
+        assert_eq!(run(&mut cpu, 300), Stop::Limit);
+        cpu.set_checks(traps, None);
+        assert_eq!((run(&mut cpu, 600), cpu.step()), (Stop::Fault(cause), 301));
+        cpu.set_checks(Traps::default(), None);
+        assert_eq!(run(&mut cpu, 600), Stop::Limit);
+    }
+}
+
+#[test]
+fn an_access_that_wraps_around_the_address_space_faults() {
+    let mut cpu = boot(CoreModel::M3, "mvn r0, #1; ldr r3, [r0]");
+    assert_eq!(run(&mut cpu, 9), Stop::Fault(FaultCause::Load(0xFFFF_FFFE)));
+}
+
+#[test]
+fn corrected_instructions_follow_the_manual() {
+    let after = |code: &str| {
+        let mut cpu = boot(CoreModel::M4F, code);
+        run(&mut cpu, 20);
+        (cpu.registers().r[3], cpu.registers().xpsr >> 27 & 1)
+    };
+    assert_eq!(after("adds r0, #3; mov sp, r0; mov r3, sp"), (RAM, 0));
+    assert_eq!(after("adds r0, #3; msr psp, r0; mrs r3, psp"), (RAM, 0));
+    // The two products add up to 2^31, and the whole sum fits again.
+    assert_eq!(after("mov r4, #0x80008000; mov r5, #-1; smlad r3, r4, r4, r5"), (0x7FFF_FFFF, 0));
+    assert_eq!(after("mov r4, #0x80008000; smlad r3, r4, r4, r5"), (0x8000_0000, 1));
+    // FPSCR rounds towards zero, and 2^31 - 1 still becomes 2^31 before it is halved.
+    let code = "mov r4, #0xC00000; vmsr fpscr, r4; mvn r4, #0x80000000; vmov s0, r4; vcvt.f32.s32 s0, s0, #1; vmov r3, s0";
+    assert_eq!(after(code), (2f32.powi(30).to_bits(), 0));
+}
+
+#[test]
+fn floating_point_registers_are_stacked_lazily() {
+    let mut cpu = boot(
+        CoreModel::M4F,
+        "vmov.f32 s0, #1.0; b .; .org 0x20; nop; vmov.f32 s0, #2.0; bx lr; .org 0x40; bx lr",
+    );
+    let (room, one) = (RAM + 0x8000 - 0x68 + 0x20, 1f32.to_bits());
+    run(&mut cpu, 2);
+    for (handler, steps, stored) in [(0x41, 0, 0), (0x21, 2, one)] {
+        cpu.enter(entry(handler));
+        assert_eq!((cpu.registers().fp_context, cpu.peek_word(room)), (room, Some(0)));
+        let limit = cpu.step() + steps;
+        run(&mut cpu, limit);
+        assert_eq!(cpu.peek_word(room), Some(stored));
+        assert_eq!(run(&mut cpu, 100), Stop::Return(0xFFFF_FFE9));
+        cpu.leave(0xFFFF_FFE9);
+        assert_eq!(
+            (cpu.fp_registers().s[0], cpu.registers().configuration & configuration::LAZY_ACTIVE),
+            (one, 0)
+        );
+    }
 }

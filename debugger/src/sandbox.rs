@@ -95,8 +95,12 @@ impl Sandbox {
         registers: (Registers, FpRegisters),
     ) -> Result<Self> {
         let (run, now) = (cursor.run().clone(), cursor.now());
-        let mut cpu =
-            Cpu::new(run.header().cores[0], &run.header().memory).map_err(emulator_error)?;
+        let mut cpu = Cpu::with_semantics(
+            run.header().cores[0],
+            run.header().semantics,
+            &run.header().memory,
+        )
+        .map_err(emulator_error)?;
         let replay = cursor.replay_at(now)?;
         cpu.restore(now, &registers, replay.cpu.memory());
         let devices = Devices {
@@ -163,7 +167,7 @@ impl Sandbox {
                 }
                 Stop::Svc => return Ok(failure(FaultCause::MaskedSvc)),
                 Stop::Return(exc_return) => match self.cpu.check_return(exc_return) {
-                    Ok(_) => self.cpu.leave(exc_return),
+                    Ok(()) => self.cpu.leave(exc_return),
                     Err(cause) => return Ok(failure(cause)),
                 },
                 Stop::Limit | Stop::WaitForInterrupt | Stop::WaitForEvent | Stop::SendEvent => {}

@@ -57,7 +57,7 @@ pub enum Stacking {
     Push,
     /// A return has just left it, so it is still on the stack.
     TailChain,
-    /// A refused return never left it.
+    /// A return never left it: that was refused, or tail-chained over a frame that cannot be popped.
     Kept,
 }
 

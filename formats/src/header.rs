@@ -169,7 +169,50 @@ pub struct Header {
     pub clock: Clock,
     /// The firmware's file name, without its folder.
     pub firmware: String,
+    /// What the instructions did. A cut keeps this, so it is not the file's version.
+    pub semantics: Semantics,
 }
+
+/// What instructions do, where releases differ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Semantics {
+    /// As in format version 1, which ran some undefined instructions and got some others wrong.
+    Version1,
+    /// As in format version 2.
+    Version2,
+}
+
+impl Semantics {
+    /// That of new recordings.
+    pub const LATEST: Self = Self::Version2;
+}
+
+/// Version 1 is stored as nothing, at the end of the header. Its fingerprints then stay the same.
+impl Encode for Semantics {
+    fn encode<E: bincode::enc::Encoder>(
+        &self,
+        encoder: &mut E,
+    ) -> Result<(), bincode::error::EncodeError> {
+        if *self == Self::Version1 { Ok(()) } else { 2u8.encode(encoder) }
+    }
+}
+
+impl<Context> Decode<Context> for Semantics {
+    fn decode<D: bincode::de::Decoder<Context = Context>>(
+        decoder: &mut D,
+    ) -> Result<Self, bincode::error::DecodeError> {
+        use bincode::de::read::Reader;
+        if decoder.reader().peek_read(1).is_none() {
+            return Ok(Self::Version1);
+        }
+        match u8::decode(decoder)? {
+            2 => Ok(Self::Version2),
+            _ => Err(bincode::error::DecodeError::Other("unknown semantics")),
+        }
+    }
+}
+
+bincode::impl_borrow_decode!(Semantics);
 
 #[cfg(test)]
 mod tests {

@@ -41,7 +41,7 @@ pub use event::{
 pub use exact_index::{ExactIndex, PageWords, SegmentWords};
 pub use fault::{Fault, FaultCause};
 pub use firmware::{Firmware, FirmwareFile};
-pub use header::{Clock, CoreModel, Header};
+pub use header::{Clock, CoreModel, Header, Semantics};
 pub use key_frame::{Peeked, State, state_hash};
 pub use memory_image::{MemoryImage, PAGE_SIZE, Page};
 pub use memory_map::{MemoryMap, Region, RegionKind, bit_band_target};
@@ -77,6 +77,9 @@ pub const VENDOR_PRIVATE_BUS: Span = Span::new(0xE004_2000, 0xB_D000);
 pub fn is_core_register(address: Address) -> bool {
     SYSTEM_REGION.contains(address) && !VENDOR_PRIVATE_BUS.contains(address)
 }
+
+/// A reserved address, whose reads in a recording are the results of TT instructions.
+pub const TEST_TARGET_PORT: Span = Span::new(0xE000_EDCC, 4);
 
 /// The position of a segment in its recording.
 pub type SegmentNumber = usize;

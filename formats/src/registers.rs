@@ -1,5 +1,8 @@
 //! The architectural state of one core.
 
+use bincode::de::Decoder;
+use bincode::enc::Encoder;
+use bincode::error::{DecodeError, EncodeError};
 use bincode::{Decode, Encode};
 
 use crate::{Address, exception};
@@ -36,6 +39,14 @@ pub mod control {
 
 /// Bits of the system control block that change what instructions do. All are zero after a reset.
 pub mod configuration {
+    /// FPCCR.LSPACT: a frame has room for floating-point registers that have not been stored yet.
+    pub const LAZY_ACTIVE: u32 = 1;
+    /// FPCCR's USER, THREAD and HFRDY: how the core ran when it made that room.
+    pub const LAZY_MODE: u32 = 0b1_1010;
+    /// The last exception return loaded floating-point registers, so a tail-chain finds them stored.
+    pub const RESTORED_FP: u32 = 1 << 16;
+    /// FPCCR.LSPEN is clear: floating-point registers are stacked at once.
+    pub const EAGER_FP: u32 = 1 << 30;
     /// CCR.STKOFHFNMIGN: HardFault and NMI have no stack limit.
     pub const URGENT_IGNORES_LIMITS: u32 = 1 << 10;
     /// FPDSCR: the FPSCR that a floating-point context starts with.
@@ -45,7 +56,7 @@ pub mod configuration {
 }
 
 /// The integer and special registers of a core.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Registers {
     /// R0 to R12.
     pub r: [u32; 13],
@@ -73,7 +84,52 @@ pub struct Registers {
     pub configuration: u32,
     /// The address that the exclusive monitor is armed for.
     pub exclusive: Option<Address>,
+    /// FPCAR: where lazy stacking stores the floating-point registers.
+    pub fp_context: Address,
 }
+
+/// In a stored configuration: FPCAR follows. Format version 1 never has it.
+const HAS_FP_CONTEXT: u32 = 1 << 17;
+
+impl Encode for Registers {
+    fn encode<E: Encoder>(&self, encoder: &mut E) -> Result<(), EncodeError> {
+        let Self { r, msp, psp, lr, pc, xpsr, primask, basepri, faultmask, control, .. } = *self;
+        let stored_context = Some(self.fp_context).filter(|&address| address != 0);
+        let configuration = self.configuration | stored_context.map_or(0, |_| HAS_FP_CONTEXT);
+        let special = [msp, psp, lr, pc, xpsr, primask, basepri, faultmask, control];
+        (r, special, self.stack_limits, configuration, self.exclusive).encode(encoder)?;
+        stored_context.map_or(Ok(()), |address| address.encode(encoder))
+    }
+}
+
+impl<Context> Decode<Context> for Registers {
+    fn decode<D: Decoder<Context = Context>>(decoder: &mut D) -> Result<Self, DecodeError> {
+        let (r, special, stack_limits, configuration, exclusive): (_, [u32; 9], _, u32, _) =
+            Decode::decode(decoder)?;
+        let [msp, psp, lr, pc, xpsr, primask, basepri, faultmask, control] = special;
+        let fp_context =
+            if configuration & HAS_FP_CONTEXT != 0 { u32::decode(decoder)? } else { 0 };
+        let configuration = configuration & !HAS_FP_CONTEXT;
+        Ok(Self {
+            r,
+            msp,
+            psp,
+            lr,
+            pc,
+            xpsr,
+            primask,
+            basepri,
+            faultmask,
+            control,
+            stack_limits,
+            configuration,
+            exclusive,
+            fp_context,
+        })
+    }
+}
+
+bincode::impl_borrow_decode!(Registers);
 
 /// The floating-point registers of a core: all zero if it has none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]

@@ -74,8 +74,6 @@ pub struct Options {
     pub date: Option<u32>,
     /// Whether firmware time keeps pace with the host's clock.
     pub real_time: RealTime,
-    /// Check every LDRD, LDM and VLDR for alignment, and not only the first runs of each.
-    pub check_alignment: bool,
     /// The steps in a core's turn, instead of [`DEFAULT_TURN`].
     pub turn: Option<Step>,
     /// Whether waits on hardware that nothing models are answered.

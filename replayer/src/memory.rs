@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use thumbback_cpu::{FP_CONTEXT_REGISTERS, fp_context_register};
 use thumbback_formats::{
-    Address, AddressSet, CoreNumber, MemoryImage, PAGE_SIZE, Predictor, SegmentNumber, Span, Step,
+    Address, AddressSet, CoreNumber, MemoryImage, PAGE_SIZE, Predictor, SegmentNumber, Semantics,
+    Span, Step,
 };
 
 use crate::ErrorKind;
@@ -134,6 +136,18 @@ impl Cursor {
                 _ => self.replay_at(time)?.cpu.memory().clone(),
             };
             copy_memory(&run, &image, span, &mut memory.bytes);
+        }
+        // GDB reads these to learn whether a frame holds the floating-point registers.
+        if span.overlaps(FP_CONTEXT_REGISTERS) && run.header().semantics != Semantics::Version1 {
+            let core = self.core.map_or_else(|| run.core_at(time), Ok)?;
+            let (model, (registers, _)) =
+                (run.header().cores[core], self.registers_of(core, time)?);
+            for (address, byte) in (span.start..=Address::MAX).zip(&mut memory.bytes) {
+                *byte = fp_context_register(model, &registers, address)
+                    .map(|value| value as u8)
+                    .or(*byte);
+            }
+            memory.source = Source::Replay;
         }
         if memory.bytes.contains(&None) {
             let touched = !at_start && run.summary(number)?.devices.overlaps(span);

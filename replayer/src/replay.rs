@@ -94,7 +94,8 @@ impl Replay {
     /// An emulator that stands at no step yet.
     pub fn new(run: &Store) -> Result<Self> {
         let header = run.header();
-        let cpu = Cpu::new(header.cores[0], &header.memory).map_err(emulator_error)?;
+        let cpu = Cpu::with_semantics(header.cores[0], header.semantics, &header.memory)
+            .map_err(emulator_error)?;
         Ok(Self {
             cpu,
             devices: Devices { segment: Arc::default(), position: Position::default() },

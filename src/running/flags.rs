@@ -68,7 +68,7 @@ pub struct RunFlags {
     /// Let the board file start the programs that model its devices
     #[arg(long)]
     allow_programs: bool,
-    /// Check every LDRD, LDM and VLDR for alignment, and not only its first 16 runs. This is slow
+    /// Has no effect: alignment is always checked
     #[arg(long)]
     check_alignment: bool,
     /// Let semihosting reach the files under this folder
@@ -166,7 +166,7 @@ impl RunFlags {
         options.date = self.date;
         options.step_time = self.step_time;
         options.files.clone_from(&self.files);
-        options.check_alignment = self.check_alignment;
+
         options.guesses = self.guess == Switch::On;
         options.find_rtt(&symbols);
         let place = format!("{}: --skip", self.firmware[0].display());

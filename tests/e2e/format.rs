@@ -148,8 +148,8 @@ fn the_specification_is_enough_to_read_a_recording() {
                     (region.bytes(), region.numbers(3)[2] == 2 && region.number() > 0)
                 });
                 assert_eq!(
-                    (bytes.numbers(4), bytes.bytes()),
-                    (vec![0, 20_000_000, 1, 1], &b"two_cores.elf"[..])
+                    (bytes.numbers(4), bytes.bytes(), bytes.number()),
+                    (vec![0, 20_000_000, 1, 1], &b"two_cores.elf"[..], 2)
                 );
             }
             "IMAG" => {

@@ -88,10 +88,14 @@ impl Instruction {
         self.first & 0xFF10 == 0xF900 || self.first & 0xFF1F == 0xF80F
     }
 
+    /// LDRD or STRD.
+    pub(crate) fn is_dual_access(self) -> bool {
+        self.first & 0xFE40 == 0xE840 && self.first & 0x0120 != 0
+    }
+
     /// LDREX, STREX, LDAEX or STLEX, of any size.
     pub(crate) fn is_exclusive_access(self) -> bool {
-        let is_test_target = self.first & 0xFFF0 == 0xE840 && self.second >> 12 == 15;
-        self.first & 0xFFE0 == 0xE840 && !is_test_target
+        self.first & 0xFFE0 == 0xE840 && !self.is_test_target()
             || self.first & 0xFFE0 == 0xE8C0 && self.second & 0x40 != 0
     }
 
@@ -102,7 +106,10 @@ impl Instruction {
         self.hint(baseline).is_some()
             || self.is_undefined_access()
             || !baseline && (self.is_clrex() || self.is_exclusive_access())
-            || model.is_v8() && (self.moves_hidden_register() || self.changes_security())
+            || model.is_v8()
+                && (self.moves_hidden_register()
+                    || self.changes_security()
+                    || self.moves_fp_context())
     }
 
     /// An MRS or MSR of a stack limit, or of a register of the non-secure state.
@@ -112,9 +119,19 @@ impl Instruction {
         is_move && matches!(self.second & 0xFF, 0x0A | 0x0B | 0x80..)
     }
 
-    /// BXNS, BLXNS, VLLDM or VLSTM, which are undefined here.
+    /// BXNS or BLXNS, which are undefined here.
     pub fn changes_security(self) -> bool {
-        self.first & 0xFF07 == 0x4704 || self.first & 0xFFE0 == 0xEC20 && self.uses_fpu()
+        self.first & 0xFF07 == 0x4704
+    }
+
+    /// VLSTM or VLLDM.
+    pub(crate) fn moves_fp_context(self) -> bool {
+        self.first & 0xFFE0 == 0xEC20 && self.uses_fpu()
+    }
+
+    /// TT, or one of its three variants.
+    pub(crate) fn is_test_target(self) -> bool {
+        self.first & 0xFFF0 == 0xE840 && self.second >> 12 == 15
     }
 
     /// An acquire or release access of Armv8-M.

@@ -5,5 +5,6 @@ pub(crate) mod disassemble;
 pub(crate) mod flow;
 pub(crate) mod instruction;
 pub(crate) mod it_block;
+mod missing;
 pub(crate) mod operation;
 pub(crate) mod transfer;

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use thumbback_formats::{Actor, Address, FaultCause, SYSTEM_REGION, Span};
+use thumbback_formats::{Actor, Address, FaultCause, Span};
 
 use crate::core::Core;
-use crate::execute::hidden::configures_core;
-use crate::state::blocks::Site;
+use crate::execute::hidden::{configures_core, fp_context_register};
+
 use crate::state::checks::{Mode, right};
 use crate::state::memory::flag;
 use crate::state::watch::Origin;
@@ -19,12 +19,12 @@ fn truncate(value: u32, len: u32) -> u32 {
 impl Core {
     /// Reads up to four bytes of memory, or writes `stored` to them. `origin` is asked only if
     /// they are watched.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn access_memory(
         &mut self,
         range: Range<usize>,
         stored: Option<u32>,
-        origin: impl FnOnce(&Self) -> Origin,
+        origin: impl FnOnce(&mut Self) -> Origin,
     ) -> u32 {
         let write = stored.is_some();
         let (how, traced) = if write {
@@ -40,10 +40,11 @@ impl Core {
         }
         if flags & traced != 0 {
             let span = Span::new(self.memory.home(range.start), range.len() as u32);
-            self.tracer.note_words(span, write);
+            self.tracer.note_words(&range, write);
             self.stop_if_caught(span, write);
             if self.tracer.is_watched(span, write) {
-                self.tracer.log.push(origin(self).access(span, write, Some(old), value));
+                let access = origin(self).access(span, write, Some(old), value);
+                self.tracer.log.push(access);
             }
         }
         if value != old {
@@ -52,84 +53,11 @@ impl Core {
         value
     }
 
-    #[cold]
-    fn is_caught(&self, range: Option<&Range<usize>>, span: Span, write: bool) -> bool {
-        let home = range.map_or(span.start, |range| self.memory.home(range.start));
-        self.tracer.catches.hold(Span::new(home, span.len), write)
-    }
-
     #[inline]
     fn stop_if_caught(&mut self, span: Span, write: bool) {
         if self.tracer.has_catches && self.tracer.catches.hold(span, write) {
             (self.tracer.has_caught, self.limit) = (true, 0);
         }
-    }
-
-    /// Does an access for Unicorn, unless the instruction must be abandoned and run by hand.
-    #[inline]
-    pub(crate) fn access_window(
-        &mut self,
-        bus: &mut dyn Bus,
-        span: Span,
-        stored: Option<u64>,
-    ) -> bool {
-        let site = self.blocks.site(&self.memory, &self.registers);
-        let aligned = span.start & (span.len - 1) == 0;
-        let goes_on = match self.memory.range(span) {
-            _ if !self
-                .is_allowed(span, if stored.is_some() { right::WRITE } else { right::READ }) =>
-            {
-                false
-            }
-            Some(range) if stored.is_some() && self.memory.is_flash(&range) => false,
-            // By hand, the run can stop right after the instruction.
-            range
-                if self.tracer.has_catches
-                    && self.is_caught(range.as_ref(), span, stored.is_some()) =>
-            {
-                false
-            }
-            // Unicorn would repeat an unaligned store byte by byte.
-            Some(range) if aligned || stored.is_none() => self.access_traced(range, stored, site),
-            None if stored.is_some() && configures_core(span.start) => false,
-            None if aligned && span.len <= 4 && self.memory.bit_band(span.start).is_none() => {
-                let privileged =
-                    span.start < SYSTEM_REGION.start || self.registers.mode().privileged;
-                let origin = self.blocks.origin_of(site);
-                let value =
-                    self.access_device(bus, span, stored.map(|v| v as u32), privileged, origin);
-                self.loaded = value.unwrap_or(0);
-                let goes_on =
-                    self.shorten_run(bus.deadline().max(origin.step + 1)) && value.is_some();
-                if goes_on && stored.is_none() {
-                    self.note_device_read(site, span, privileged);
-                }
-                goes_on
-            }
-            _ => false,
-        };
-        if goes_on && site.is_conditional {
-            self.registers.clear_leaked_it_state();
-        }
-        goes_on
-    }
-
-    #[inline]
-    fn access_traced(&mut self, range: Range<usize>, stored: Option<u64>, site: Site) -> bool {
-        let changes_code = |value: u64| {
-            self.memory.flags(range.start) & flag::CODE != 0
-                && self.memory.changes_code(range.start, &value.to_le_bytes()[..range.len()])
-        };
-        if stored.is_some_and(changes_code) {
-            return false;
-        }
-        for start in range.clone().step_by(4) {
-            let word = stored.map(|value| (value >> (8 * (start - range.start))) as u32);
-            self.access_memory(start..range.end.min(start + 4), word, |core| {
-                core.blocks.origin_of(site)
-            });
-        }
-        true
     }
 
     #[inline]
@@ -150,8 +78,13 @@ impl Core {
         if value.is_none() && self.registers.mode().urgent {
             value = bus.ignore_error(origin.step, span, stored);
         }
-        if let Some(value) = stored.filter(|_| configures_core(span.start) && value.is_some()) {
-            self.configure(span, value);
+        if configures_core(span.start) && value.is_some() {
+            if let Some(value) = stored {
+                self.configure(span, value);
+            } else if self.is_corrected() {
+                let own = fp_context_register(self.model, self.registers.get(), span.start);
+                value = own.map(|own| truncate(own, span.len)).or(value);
+            }
         }
         let accesses = &mut self.device_accesses;
         if std::mem::replace(&mut accesses.step, origin.step) != origin.step

@@ -1,19 +1,36 @@
 //! Running one instruction without Unicorn.
 
-use thumbback_formats::{
-    Address, FaultCause, PAGE_SIZE, Registers, Span, configuration, control, xpsr,
-};
+use thumbback_formats::{CoreModel, FaultCause, Span, xpsr};
 
 use crate::core::Core;
 use crate::decode::instruction::Hint;
 use crate::decode::{it_block, transfer};
 use crate::execute::by_hand::transfer::{Operand, Transfer};
-use crate::{Alignment, Bus, Instruction, Stop};
+use crate::{Bus, Instruction, Stop};
 
 /// In a handler, a load of such a value into the PC is an exception return.
 const LOWEST_RETURN: u32 = 0xFF00_0000;
 
 impl Core {
+    /// Whether Unicorn must not run the instruction.
+    pub(crate) fn needs_hand(&self, instruction: Instruction) -> bool {
+        instruction.needs_hand(self.model)
+            || self.checks.traps.floating_point && instruction.uses_fpu()
+            || self.is_undefined(instruction)
+            || self.tests_target(instruction)
+    }
+
+    fn tests_target(&self, instruction: Instruction) -> bool {
+        self.is_corrected() && self.model.is_v8() && instruction.is_test_target()
+    }
+
+    fn is_undefined(&self, instruction: Instruction) -> bool {
+        // Without an FPU, any of its encodings is a fault of another kind.
+        self.is_corrected()
+            && instruction.is_missing_from(self.model)
+            && (self.model.has_fpu() || !instruction.uses_fpu())
+    }
+
     /// Runs the next instruction, which is a load, a store, or one that `needs_hand`.
     pub(crate) fn run_by_hand(&mut self, bus: &mut dyn Bus) -> Option<Stop> {
         let [pc, status] = self.registers.location();
@@ -24,6 +41,8 @@ impl Core {
         let mut stop = None;
         if !it_block::condition_holds(status) {
             // It takes its step all the same.
+        } else if self.is_undefined(instruction) {
+            return Some(Stop::Fault(FaultCause::Undefined));
         } else if let Some(hint) = instruction.hint(self.model.is_baseline()) {
             stop = match hint {
                 Hint::Yield => None,
@@ -31,12 +50,22 @@ impl Core {
                 Hint::WaitForInterrupt => Some(Stop::WaitForInterrupt),
                 Hint::SendEvent => Some(Stop::SendEvent),
             };
+        } else if self.tests_target(instruction) {
+            if self.test_target(bus, instruction).is_none() {
+                return Some(Stop::Fault(FaultCause::Undefined));
+            }
+        } else if instruction.moves_fp_context()
+            && self.is_corrected()
+            && self.model == CoreModel::M33
+        {
+            if let Err(cause) = self.move_fp_context(bus, instruction) {
+                return Some(Stop::Fault(cause));
+            }
         } else if instruction.uses_fpu() && self.checks.traps.floating_point {
             return Some(Stop::Fault(FaultCause::NoCoprocessor));
         } else if instruction.is_division() {
-            if !self.divide(instruction) {
-                return Some(Stop::Fault(FaultCause::DivideByZero));
-            }
+            // The engine hands a division over only to trap it.
+            return Some(Stop::Fault(FaultCause::DivideByZero));
         } else if instruction.moves_hidden_register() {
             self.move_special(instruction.first, instruction.second);
         } else if instruction.is_clrex() {
@@ -51,6 +80,11 @@ impl Core {
         jump.and_then(|target| self.branch_to(target)).map(Stop::Return).or(stop)
     }
 
+    fn set_register(&mut self, number: usize, value: u32) {
+        let mask = if number == 13 && self.is_corrected() { !3 } else { !0 };
+        self.registers.get_mut().set(number, value & mask);
+    }
+
     /// Jumps as BX does. Gives `target` back if that starts an exception return.
     pub(crate) fn branch_to(&mut self, target: u32) -> Option<u32> {
         let registers = self.registers.get_mut();
@@ -59,35 +93,30 @@ impl Core {
         (registers.exception() != 0 && target >= LOWEST_RETURN).then_some(target)
     }
 
-    /// Gives `false`, and does nothing, if the divisor is zero.
-    fn divide(&mut self, Instruction { first, second }: Instruction) -> bool {
-        let registers = self.registers.get_mut();
-        let [dividend, divisor] =
-            [first, second].map(|halfword| registers.get(usize::from(halfword & 15)));
-        if divisor != 0 {
-            let quotient = if first & 0x20 == 0 {
-                (dividend as i32).wrapping_div(divisor as i32) as u32
-            } else {
-                dividend / divisor
-            };
-            registers.set(usize::from(second >> 8 & 15), quotient);
+    /// Runs TT, TTT, TTA or TTAT. Only the recorder has the MPU, so the answer comes over the bus.
+    fn test_target(
+        &mut self,
+        bus: &mut dyn Bus,
+        Instruction { first, second }: Instruction,
+    ) -> Option<()> {
+        const SECURE: u32 = 1 << 22;
+        const READ_AND_WRITE: u32 = 3 << 18;
+        let (base, result) = (usize::from(first & 15), usize::from(second >> 8 & 15));
+        if second & 0x3F != 0 || base == 15 || matches!(result, 13 | 15) {
+            return None;
         }
-        divisor != 0
-    }
-
-    /// The bits of CONTROL that a floating-point instruction sets.
-    pub(crate) fn fp_context(&self) -> u32 {
-        control::FPCA | if self.model.is_v8() { control::SFPA } else { 0 }
-    }
-
-    /// A floating-point instruction does this first, even if it then faults.
-    pub(crate) fn open_fp_context(&mut self, instruction: Instruction) {
-        let bits = self.fp_context();
-        let Registers { control, configuration: set, .. } = *self.registers.get();
-        if instruction.uses_fpu() && control & bits != bits && set & configuration::MANUAL_FP == 0 {
-            self.registers.get_mut().control |= bits;
-            self.registers.set_fpscr(set & configuration::DEFAULT_FPSCR);
-        }
+        let (address, mut mode) = (self.registers.get().get(base), self.registers.mode());
+        let rights = match (second & 0x80 != 0, mode.privileged) {
+            // The MPU of the other security state is off.
+            (true, _) => READ_AND_WRITE,
+            (false, false) => 0,
+            (false, true) => {
+                mode.privileged = second & 0x40 == 0;
+                bus.test_target(self.step, address, mode)?
+            }
+        };
+        self.registers.get_mut().set(result, SECURE | rights);
+        Some(())
     }
 
     /// Counts the step of an instruction that Unicorn did not run, and moves past it.
@@ -110,6 +139,7 @@ impl Core {
         let exists = self.model.is_v8() || !instruction.is_ordered_access();
         let exists = exists
             && !instruction.changes_security()
+            && !instruction.moves_fp_context()
             && (self.model.has_fpu() || !instruction.uses_fpu());
         let undefined = if instruction.uses_fpu() && !self.model.has_fpu() {
             FaultCause::NoCoprocessor
@@ -119,12 +149,11 @@ impl Core {
         let transfer =
             Transfer::decode(instruction, &before).filter(|_| exists).ok_or(undefined)?;
         self.open_fp_context(instruction);
-        let (exclusive, traps) = (instruction.is_exclusive_access(), self.checks.traps);
-        let is_checked = transfer.needs_alignment && traps.alignment != Alignment::Never;
-        if is_checked {
-            self.checks.note_run(before.pc);
-        }
-        let must_align = exclusive || is_checked || traps.unaligned || self.model.is_baseline();
+        let exclusive = instruction.is_exclusive_access();
+        let must_align = exclusive
+            || transfer.needs_alignment && self.is_corrected()
+            || self.traps_unaligned()
+            || self.model.is_baseline();
         if must_align && !transfer.address.is_multiple_of(transfer.size) {
             return Err(FaultCause::Unaligned(transfer.address));
         }
@@ -155,16 +184,19 @@ impl Core {
             }
             match operand {
                 Operand::Core(15) => jump = Some(value),
-                Operand::Core(number) if number == transfer.base => base = Some(value),
-                Operand::Core(number) => self.registers.get_mut().set(number, value),
+                // Where the manual leaves it open, LDRD's write-back wins, as in the engine.
+                Operand::Core(number) if number == transfer.base => {
+                    base = base.filter(|_| instruction.is_dual_access()).or(Some(value))
+                }
+                Operand::Core(number) => self.set_register(number, value),
                 Operand::Single(number) => self.engine.set_single(number, value),
                 Operand::BranchOffset => jump = Some(before.pc.wrapping_add(4 + 2 * value) | 1),
             }
         }
-        let registers = self.registers.get_mut();
         if let Some(value) = base {
-            registers.set(transfer.base, value);
+            self.set_register(transfer.base, value);
         }
+        let registers = self.registers.get_mut();
         if exclusive {
             registers.exclusive = transfer.load.then_some(transfer.address);
         }
@@ -172,37 +204,6 @@ impl Core {
             registers.set(status, skipped.into());
         }
         Ok(jump)
-    }
-
-    /// Unicorn's LDRD overwrites its base before its second access. If that access, near
-    /// `abandoned`, is the one that was abandoned, this puts the base back.
-    pub(crate) fn repair_base(&mut self, abandoned: Address) {
-        let registers = *self.registers.get();
-        let Some(instruction) = self.memory.instruction(registers.pc) else { return };
-        let is_ldrd = instruction.first & 0xFF70 == 0xE950;
-        let Some(transfer) = Transfer::decode(instruction, &registers).filter(|_| is_ldrd) else {
-            return;
-        };
-        if transfer.operands[0] != Operand::Core(transfer.base) || transfer.base == 15 {
-            return;
-        }
-        let base = registers.get(transfer.base);
-        let first = match self.device_accesses.of(self.step) {
-            [] => {
-                let first = Span::new(abandoned.wrapping_sub(4), 4);
-                let loaded = self.memory.range(first).map(|range| self.memory.value(range));
-                let unchanged =
-                    transfer.address.wrapping_add(3) / PAGE_SIZE == abandoned / PAGE_SIZE;
-                if loaded != Some(base) || unchanged {
-                    return;
-                }
-                first.start
-            }
-            [(first, _), ..] if *first != abandoned => *first,
-            _ => return,
-        };
-        let repaired = base.wrapping_add(first.wrapping_sub(transfer.address));
-        self.registers.get_mut().set(transfer.base, repaired);
     }
 }
 

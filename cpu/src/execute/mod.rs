@@ -3,8 +3,9 @@
 pub(crate) mod access;
 pub(crate) mod block_entry;
 pub(crate) mod by_hand;
+pub(crate) mod engine_access;
+pub(crate) mod fp_context;
 pub(crate) mod hidden;
 pub(crate) mod hooks;
-pub(crate) mod poll_detection;
-pub(crate) mod polling;
+
 pub(crate) mod settle;

@@ -4,18 +4,21 @@ use thumbback_formats::{Address, FaultCause, PAGE_SIZE, Span, Step, xpsr};
 
 use crate::core::Core;
 use crate::state::checks::right;
-use crate::state::engine::Exit;
-use crate::state::stop::{BY_HAND, Halt, Resume};
+
+use crate::state::stop::{BY_HAND, Resume};
 use crate::{EngineError, Instruction, Stop};
 
 /// QEMU's exception numbers.
 mod interrupt {
+    pub(super) const UNDEFINED: u32 = 1;
     pub(super) const SVC: u32 = 2;
     pub(super) const DATA_ABORT: u32 = 4;
     pub(super) const BKPT: u32 = 7;
     pub(super) const RETURN: u32 = 8;
     pub(super) const NO_COPROCESSOR: u32 = 17;
+    pub(super) const INVALID_STATE: u32 = 18;
     pub(super) const STACK_LIMIT: u32 = 19;
+    pub(super) const LAZY_STACKING: u32 = 20;
 }
 
 impl Core {
@@ -27,7 +30,7 @@ impl Core {
     ) -> Option<FaultCause> {
         let size = || self.memory.instruction(pc).map_or(2, Instruction::size);
         match next {
-            _ if self.checks.protection.is_some()
+            _ if self.checks.protection().is_some()
                 && !self.is_allowed(Span::new(pc, size()), right::EXECUTE) =>
             {
                 Some(FaultCause::ExecuteNever(pc))
@@ -42,79 +45,63 @@ impl Core {
         }
     }
 
-    /// Only an exit stops Unicorn inside an IT block.
     pub(crate) fn prepare_single(&mut self, pc: Address) {
         let size = self.memory.instruction(pc).map_or(2, Instruction::size);
         self.single = true;
-        self.blocks.enter_parked(self.step + 1, Span::new(pc, size));
-        self.has_exit = self.blocks.is_new_single(pc);
-        if self.has_exit {
-            self.engine.set_exit(Some(pc.wrapping_add(size)));
-        }
+        self.blocks.allow_single(self.step, Span::new(pc, size));
     }
 
     /// Works out the step count and what comes next, after the engine has returned.
     pub(crate) fn settle(
         &mut self,
-        exit: Exit,
+        exception: Option<u32>,
         next: &mut Resume,
     ) -> Result<Option<Stop>, EngineError> {
-        self.stop_polling();
         if self.blocks.current().len != 0 {
             self.last_block = self.blocks.current();
             self.last_instruction = None;
         }
-        let halt = self.halt.take();
-        if let Some(Halt::Abandoned { origin, address }) = halt {
-            if let Some(registers) = self.abandoned_registers.take() {
-                self.registers.set_all(&registers);
-            }
-            self.take_back(origin.step);
-            self.repair_base(address);
-            *next = BY_HAND;
-            return Ok(None);
-        }
         self.step = self.blocks.step_after();
-        let stop = match (halt, exit) {
-            (Some(Halt::Before(then)), _) => {
-                *next = then;
-                return Ok(None);
-            }
-            (Some(Halt::Interrupt(interrupt::SVC)), _) => return Ok(Some(Stop::Svc)),
-            (Some(Halt::Interrupt(interrupt::RETURN)), _) => {
+        let Some(exception) = exception else {
+            *next = self.halt.take().unwrap_or(*next);
+            return Ok(None);
+        };
+        let stop = match exception {
+            interrupt::SVC => return Ok(Some(Stop::Svc)),
+            interrupt::RETURN => {
                 let registers = self.registers.get();
                 let exc_return = registers.pc | registers.xpsr >> 24 & 1;
                 // On an M33, Unicorn says this in thread mode too, where it is a plain jump.
                 return Ok((registers.exception() != 0).then_some(Stop::Return(exc_return)));
             }
-            (None, Exit::Halted) if self.single => return Ok(None),
-            (Some(Halt::Interrupt(interrupt::DATA_ABORT)), _) => {
+            interrupt::DATA_ABORT => {
                 *next = BY_HAND;
                 None
             }
-            (Some(Halt::Interrupt(interrupt::BKPT)), _) => {
+            interrupt::LAZY_STACKING => {
+                *next = Resume::Blocks;
+                None
+            }
+            interrupt::BKPT => {
                 let code = self.memory.halfword(self.registers.location()[0]);
                 Some(Stop::Bkpt(code.unwrap_or(0) as u8))
             }
-            (Some(Halt::Interrupt(interrupt::NO_COPROCESSOR)), _) => {
-                Some(Stop::Fault(FaultCause::NoCoprocessor))
+            interrupt::NO_COPROCESSOR => Some(Stop::Fault(FaultCause::NoCoprocessor)),
+            interrupt::STACK_LIMIT => Some(Stop::Fault(FaultCause::StackLimit)),
+            interrupt::UNDEFINED | interrupt::INVALID_STATE => {
+                match self.registers.location()[1] & xpsr::THUMB {
+                    0 => Some(Stop::Fault(FaultCause::InvalidState)),
+                    _ => Some(Stop::Fault(FaultCause::Undefined)),
+                }
             }
-            (Some(Halt::Interrupt(interrupt::STACK_LIMIT)), _) => {
-                Some(Stop::Fault(FaultCause::StackLimit))
-            }
-            (None, Exit::InvalidInstruction) => match self.registers.location()[1] & xpsr::THUMB {
-                0 => Some(Stop::Fault(FaultCause::InvalidState)),
-                _ => Some(Stop::Fault(FaultCause::Undefined)),
-            },
-            (Some(Halt::Interrupt(number)), _) => {
-                return Err(self.failure(format!("exception {number}")));
-            }
-            (_, Exit::Other(error)) => return Err(self.failure(format!("{error:?}"))),
-            _ => return Err(self.failure("a halt without a cause".into())),
+            number => return Err(self.failure(format!("exception {number}"))),
         };
         self.take_back(
             self.blocks.origin_in_block(&self.memory, self.registers.location()[0]).step,
         );
+        if exception == interrupt::LAZY_STACKING {
+            self.preserve_fp_context();
+        }
         Ok(stop)
     }
 

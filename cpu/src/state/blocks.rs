@@ -1,18 +1,21 @@
 //! Counting steps by blocks, and deciding which blocks may run whole.
 
+use std::cell::Cell;
+
 use rustc_hash::{FxHashMap, FxHashSet};
-use thumbback_formats::{Actor, Address, Span, Step, xpsr};
+use thumbback_formats::{Actor, Address, Span, Step};
 
 use crate::Register;
+use crate::state::engine::{BlockEntry, Engine, HostPc, Meter};
 use crate::state::memory::Memory;
-use crate::state::register_file::RegisterFile;
 use crate::state::watch::Origin;
 
-/// Enough for 64 KiB of code without a collision. Only the slots in use take room in the cache.
-const SLOTS: usize = 1 << 15;
-
-/// In [`Slot::steps`]: the block ends in an instruction that may unmask an interrupt.
-pub(crate) const UNMASKS: u64 = 1 << 63;
+/// The cost of a block that needs more than counting. No budget reaches it, so translated code
+/// calls back.
+const UNAFFORDABLE: u64 = 1 << 62;
+/// Costs are allocated this many at a time, since translated code holds their addresses.
+const COSTS_IN_CHUNK: usize = 1024;
+const SITES: usize = 256;
 
 /// What a breakpoint does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,13 +41,6 @@ pub enum BreakOn {
     Writers(Register),
 }
 
-/// A block that needs nothing but counting.
-#[derive(Clone, Copy)]
-struct Slot {
-    key: u64,
-    steps: u64,
-}
-
 /// What a block holds. Positions count instructions.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Plan {
@@ -57,67 +53,63 @@ pub(crate) struct Plan {
     /// Whether it must be made again each time.
     pub(crate) is_provisional: bool,
     pub(crate) has_breakpoint: bool,
+    /// Its number in the trail, once it has one.
+    pub(crate) in_trail: Option<usize>,
 }
 
-/// An instruction that has reached the window.
+/// An access in translated code, and its instruction.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Site {
-    block: u64,
-    pub(crate) pc: Address,
+struct Site {
+    host_pc: HostPc,
+    pc: Address,
     /// The steps from it to the end of its block.
     steps_left: u32,
-    pub(crate) is_conditional: bool,
 }
 
-/// A loop seldom has more instructions that touch devices.
-const SITES: usize = 64;
-
 pub(crate) struct Blocks {
-    /// The steps that may still be started.
-    pub(crate) budget: u64,
-    /// The step at which `budget` runs out.
+    pub(crate) meter: Meter,
+    /// The step at which the budget runs out.
     end: Step,
-    /// The last block that was entered.
-    pub(crate) current: u64,
-    /// Clears [`UNMASKS`] unless the run must stop after such a block.
-    pub(crate) steps_mask: u64,
-    slots: [Slot; SLOTS],
-    pub(crate) plans: FxHashMap<u64, Plan>,
+    /// Whether the run must stop after a block that may unmask an interrupt.
+    pub(crate) stops_after_unmasking: bool,
+    /// The number of each block that has ever been translated.
+    numbers: FxHashMap<Span, usize>,
+    /// By number: the code of each block, and its plan unless that has been forgotten.
+    known: Vec<(Span, Option<Plan>)>,
+    costs: Vec<Box<[Cell<u64>]>>,
+    /// The numbers of the blocks that have a plan.
+    planned: Vec<usize>,
     sites: [Site; SITES],
-    /// The instructions that the engine is believed to have translated on their own.
-    singles: FxHashSet<Address>,
+    has_sites: bool,
     pub(crate) executed: Vec<Span>,
     breakpoints: FxHashSet<Address>,
     pub(crate) find: BreakOn,
     /// What `find` has met, and whether it is muted.
     pub(crate) found: FxHashMap<Address, bool>,
     /// The blocks that have a floating-point instruction.
-    pub(crate) fp_blocks: Vec<u64>,
+    pub(crate) fp_blocks: Vec<usize>,
     pub(crate) on_breakpoint: OnBreakpoint,
     pub(crate) hits: Vec<(Step, Address)>,
     /// The step of the last hit, which must not stop the run twice.
     pub(crate) last_hit: Option<Step>,
 }
 
-pub(crate) fn key(span: Span) -> u64 {
+fn key(span: Span) -> u64 {
     u64::from(span.start) | u64::from(span.len) << 32
-}
-
-fn slot_index(key: u64) -> usize {
-    (key >> 1) as usize % SLOTS
 }
 
 impl Blocks {
     pub(crate) fn new() -> Self {
         Self {
-            budget: 0,
+            meter: Meter::default(),
             end: 0,
-            current: 0,
-            steps_mask: !UNMASKS,
-            slots: [Slot { key: 0, steps: 0 }; SLOTS],
-            plans: FxHashMap::default(),
+            stops_after_unmasking: false,
+            numbers: FxHashMap::default(),
+            known: Vec::new(),
+            costs: Vec::new(),
+            planned: Vec::new(),
             sites: [Site::default(); SITES],
-            singles: FxHashSet::default(),
+            has_sites: false,
             executed: Vec::new(),
             breakpoints: FxHashSet::default(),
             find: BreakOn::Nothing,
@@ -129,88 +121,95 @@ impl Blocks {
         }
     }
 
-    /// Counts a block that is known to need nothing else. This is the hottest code there is.
-    #[inline(always)]
-    pub(crate) fn try_enter(&mut self, span: Span) -> bool {
-        let key = key(span);
-        let slot = self.slots[slot_index(key)];
-        match self.budget.checked_sub(slot.steps & self.steps_mask) {
-            Some(budget) if slot.key == key => {
-                (self.budget, self.current) = (budget, key);
-                true
-            }
-            _ => false,
+    /// Gives a block that has been translated its number, and the place of its cost.
+    pub(crate) fn note_translation(&mut self, span: Span) -> BlockEntry {
+        // The new code may lie where dropped code did.
+        if std::mem::take(&mut self.has_sites) {
+            self.sites.fill(Site::default());
         }
+        if span.len == 0 {
+            return BlockEntry { cost: std::ptr::null(), number: 0 };
+        }
+        let number = *self.numbers.entry(span).or_insert(self.known.len());
+        if number == self.known.len() {
+            self.known.push((span, None));
+            let chunks = self.known.len().div_ceil(COSTS_IN_CHUNK);
+            self.costs.resize_with(chunks, || vec![Cell::new(UNAFFORDABLE); COSTS_IN_CHUNK].into());
+        }
+        BlockEntry { cost: self.cost(number).as_ptr(), number: number as u32 }
+    }
+
+    fn cost(&self, number: usize) -> &Cell<u64> {
+        &self.costs[number / COSTS_IN_CHUNK][number % COSTS_IN_CHUNK]
+    }
+
+    /// Gives back what translated code took off the budget for a block that it could not afford.
+    /// Gives the block's code and its plan.
+    #[inline]
+    pub(crate) fn refund(&mut self, number: usize) -> (Span, Option<Plan>) {
+        self.meter.budget = self.meter.budget.wrapping_add(self.cost(number).get());
+        self.known[number]
+    }
+
+    /// Counts a block that translated code has not.
+    #[inline]
+    pub(crate) fn enter(&mut self, span: Span, steps: u64) {
+        self.meter = Meter { budget: self.meter.budget - steps, current: key(span) };
+    }
+
+    pub(crate) fn keep_plan(&mut self, number: usize, plan: Plan) {
+        let (span, kept) = &mut self.known[number];
+        if kept.replace(plan).is_none() {
+            self.planned.push(number);
+            self.executed.push(*span);
+        }
+    }
+
+    /// Lets translated code count a block by itself from now on.
+    pub(crate) fn set_cost(&mut self, number: usize, steps: u64) {
+        self.cost(number).set(steps);
     }
 
     /// Prepares to run blocks from `step` to `end`.
     pub(crate) fn allow(&mut self, step: Step, end: Step) {
-        let budget = (end - step).min(!UNMASKS);
-        (self.budget, self.end, self.current) = (budget, step + budget, 0);
+        let budget = (end - step).min(UNAFFORDABLE - 1);
+        (self.meter, self.end) = (Meter { budget, current: 0 }, step + budget);
     }
 
-    /// Makes every block take the slow path of the hook.
-    pub(crate) fn park(&mut self) {
-        (self.end, self.budget) = (self.step_after(), 0);
-    }
-
-    /// Counts a block that ends at step `end`, and stays parked.
-    #[inline]
-    pub(crate) fn enter_parked(&mut self, end: Step, span: Span) {
-        (self.budget, self.end, self.current) = (0, end, key(span));
-    }
-
-    pub(crate) fn unpark(&mut self, limit: Step) {
-        let (step, current) = (self.step_after(), self.current);
-        self.allow(step, limit.max(step));
-        self.current = current;
-    }
-
-    /// The steps of a block that needs nothing but counting.
-    pub(crate) fn plain_steps(&self, span: Span) -> Option<u64> {
-        let slot = self.slots[slot_index(key(span))];
-        (slot.key == key(span) && slot.steps & UNMASKS == 0).then_some(slot.steps)
-    }
-
-    /// Gives `true` if the engine has yet to translate the instruction at `pc` on its own.
-    pub(crate) fn is_new_single(&mut self, pc: Address) -> bool {
-        self.singles.insert(pc)
-    }
-
-    /// Makes every block be decoded again, since code has changed.
-    pub(crate) fn forget_code(&mut self) {
-        self.forget();
-        self.sites.fill(Site::default());
-        self.singles.clear();
+    /// Prepares to run the one instruction in `span` at `step`.
+    pub(crate) fn allow_single(&mut self, step: Step, span: Span) {
+        (self.meter, self.end) = (Meter { budget: 0, current: key(span) }, step + 1);
     }
 
     /// The step after the current block.
     #[inline]
     pub(crate) fn step_after(&self) -> Step {
-        self.end - self.budget
+        self.end - self.meter.budget
     }
 
     pub(crate) fn current(&self) -> Span {
-        Span::new(self.current as u32, (self.current >> 32) as u32)
-    }
-
-    pub(crate) fn stop_after_unmasking(&mut self, stop: bool) {
-        self.steps_mask = if stop { u64::MAX } else { !UNMASKS };
+        Span::new(self.meter.current as u32, (self.meter.current >> 32) as u32)
     }
 
     /// Makes every block be decoded again.
     pub(crate) fn forget(&mut self) {
         self.fp_blocks.clear();
-        for (key, _) in self.plans.drain() {
-            self.slots[slot_index(key)].key = 0;
+        while let Some(number) = self.planned.pop() {
+            self.known[number].1 = None;
+            self.set_cost(number, UNAFFORDABLE);
         }
+    }
+
+    /// Makes a block be decoded again, though it still counts as executed.
+    fn reconsider(&mut self, number: usize) {
+        self.known[number].1.iter_mut().for_each(|plan| plan.is_provisional = true);
+        self.set_cost(number, UNAFFORDABLE);
     }
 
     /// As [`Self::forget`], where only floating-point instructions matter.
     pub(crate) fn forget_fp(&mut self) {
-        for key in self.fp_blocks.drain(..) {
-            self.plans.entry(key).and_modify(|plan| plan.is_provisional = true);
-            self.slots[slot_index(key)].key = 0;
+        while let Some(number) = self.fp_blocks.pop() {
+            self.reconsider(number);
         }
     }
 
@@ -223,10 +222,8 @@ impl Blocks {
 
     pub(crate) fn mute(&mut self, pc: Address, muted: bool) {
         if self.found.insert(pc, muted) == Some(true) && !muted {
-            let holds = |key: u64| Span::new(key as u32, (key >> 32) as u32).contains(pc);
-            for (&key, plan) in self.plans.iter_mut().filter(|&(&key, _)| holds(key)) {
-                (plan.is_provisional, self.slots[slot_index(key)].key) = (true, 0);
-            }
+            let holding = self.planned.iter().filter(|&&number| self.known[number].0.contains(pc));
+            Vec::from_iter(holding.copied()).into_iter().for_each(|number| self.reconsider(number));
         }
     }
 
@@ -277,9 +274,17 @@ impl Blocks {
         Origin { step, pc, by: Actor::Cpu }
     }
 
+    /// The instruction in the current block whose translation holds `host_pc`.
     #[inline]
-    pub(crate) fn origin_of(&self, site: Site) -> Origin {
-        Origin { step: self.step_after() - u64::from(site.steps_left), pc: site.pc, by: Actor::Cpu }
+    pub(crate) fn origin_of(&mut self, host_pc: HostPc, memory: &Memory, engine: Engine) -> Origin {
+        let index = host_pc / 16 % SITES;
+        if self.sites[index].host_pc != host_pc {
+            let pc = engine.instruction_at(host_pc);
+            let steps_left = (self.step_after() - self.origin_in_block(memory, pc).step) as u32;
+            (self.sites[index], self.has_sites) = (Site { host_pc, pc, steps_left }, true);
+        }
+        let Site { pc, steps_left, .. } = self.sites[index];
+        Origin { step: self.step_after() - u64::from(steps_left), pc, by: Actor::Cpu }
     }
 
     /// Ends the run at `deadline` at the latest. Gives `false` if the current block passes it.
@@ -287,26 +292,8 @@ impl Blocks {
     pub(crate) fn shorten(&mut self, deadline: Step) -> bool {
         let Some(budget) = deadline.checked_sub(self.step_after()) else { return false };
         if deadline < self.end {
-            (self.budget, self.end) = (budget, deadline);
+            (self.meter.budget, self.end) = (budget, deadline);
         }
         true
-    }
-
-    /// The instruction that a hook is called for.
-    #[inline]
-    pub(crate) fn site(&mut self, memory: &Memory, registers: &RegisterFile) -> Site {
-        let (pc, block) = (registers.live_pc(), self.current);
-        let index = pc as usize / 2 % SITES;
-        if (self.sites[index].pc, self.sites[index].block) != (pc, block) {
-            let steps_left = (self.step_after() - self.origin_in_block(memory, pc).step) as u32;
-            let is_conditional = registers.location()[1] & xpsr::IT != 0;
-            self.sites[index] = Site { block, pc, steps_left, is_conditional };
-        }
-        self.sites[index]
-    }
-
-    /// Lets the block at `span` take the quick path of the hook from now on.
-    pub(crate) fn remember(&mut self, span: Span, steps: u64) {
-        self.slots[slot_index(key(span))] = Slot { key: key(span), steps };
     }
 }

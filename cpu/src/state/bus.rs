@@ -1,7 +1,9 @@
 //! The devices, as the core sees them.
 
 use arrayvec::ArrayVec;
-use thumbback_formats::{Address, Span, Step};
+use thumbback_formats::{Address, Span, Step, TEST_TARGET_PORT};
+
+use crate::state::checks::Mode;
 
 /// The instruction behind a device access.
 #[derive(Clone, Copy)]
@@ -22,6 +24,11 @@ pub trait Bus {
     /// Gives a value after all, if a bus error at a priority below zero is to be ignored.
     fn ignore_error(&mut self, _step: Step, _span: Span, _stored: Option<u32>) -> Option<u32> {
         None
+    }
+
+    /// The bits of TT's result that come from the MPU. A recording has them as a read.
+    fn test_target(&mut self, step: Step, _address: Address, _mode: Mode) -> Option<u32> {
+        self.access(step, TEST_TARGET_PORT, None, Requester { pc: 0, privileged: true })
     }
 
     /// Hands a store to the flash controller, which alone can change the flash.

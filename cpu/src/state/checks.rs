@@ -1,26 +1,8 @@
-//! Faults that Unicorn does not raise: those of the traps in CCR and CPACR, and of the MPU. The
-//! instructions that may raise one are found when their block is decoded, and run by hand.
+//! The traps of CCR and CPACR, and the MPU.
 
-use rustc_hash::FxHashMap;
-use thumbback_formats::{Address, CoreModel, Registers, Span};
+use std::cell::Cell;
 
-use crate::Instruction;
-use crate::decode::transfer::Transfer;
-
-/// An instruction that is run by hand takes as long as some 400 others.
-const FIRST_RUNS: u32 = 16;
-
-/// When LDRD, LDM, VLDR and their like are checked for alignment.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Alignment {
-    /// Never: a replay is told of faults.
-    #[default]
-    Never,
-    /// The first 16 times that each runs.
-    AtFirst,
-    /// Every time.
-    Always,
-}
+use thumbback_formats::{Address, Span};
 
 /// What faults.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,8 +15,6 @@ pub struct Traps {
     pub floating_point: bool,
     /// A fetch from where the default memory map forbids it.
     pub execute_never: bool,
-    /// An unaligned access that is always a fault.
-    pub alignment: Alignment,
 }
 
 /// Rights to an address. Those without privilege lie [`right::UNPRIVILEGED`] bits higher.
@@ -47,6 +27,7 @@ pub mod right {
     pub const EXECUTE: u8 = 4;
     /// The shift from privileged rights to unprivileged ones.
     pub const UNPRIVILEGED: u8 = 3;
+    pub(crate) const EXECUTE_BY_ANYONE: u8 = EXECUTE | EXECUTE << UNPRIVILEGED;
 }
 
 /// What an MPU allows.
@@ -59,91 +40,102 @@ pub struct Protection {
 }
 
 impl Protection {
+    /// The stretch of equal rights that holds `address`: its start, its end and its rights.
+    fn stretch_at(&self, address: Address) -> (Address, u64, u8) {
+        let next = self.rights.partition_point(|&(start, _)| start <= address);
+        let (start, rights) = self.rights[next.saturating_sub(1)];
+        (start, self.rights.get(next).map_or(1 << 32, |&(end, _)| end.into()), rights)
+    }
+
     /// The rights that hold for all of `span`.
-    pub(crate) fn rights_to(&self, span: Span) -> u8 {
+    pub fn rights_to(&self, span: Span) -> u8 {
         let first =
             self.rights.partition_point(|&(start, _)| start <= span.start).saturating_sub(1);
         let covering =
             self.rights[first..].iter().take_while(|&&(start, _)| u64::from(start) < span.end());
         covering.fold(u8::MAX, |all, &(_, rights)| all & rights)
     }
+
+    /// The spans in which `other` gives other rights to fetch.
+    pub(crate) fn fetch_differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = Span> {
+        self.rights.iter().chain(&other.rights).filter_map(move |&(start, _)| {
+            let [(_, end, rights), (_, other_end, other_rights)] =
+                [self, other].map(|own| own.stretch_at(start));
+            let len = (end.min(other_end) - u64::from(start)).try_into().unwrap_or(u32::MAX);
+            ((rights ^ other_rights) & right::EXECUTE_BY_ANYONE != 0)
+                .then_some(Span::new(start, len))
+        })
+    }
 }
 
 /// How the core runs, as far as the MPU cares.
 #[derive(Clone, Copy)]
-pub(crate) struct Mode {
-    pub(crate) privileged: bool,
+pub struct Mode {
+    /// Whether it has privilege.
+    pub privileged: bool,
     /// Whether its priority is below zero.
-    pub(crate) urgent: bool,
+    pub urgent: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct Checks {
     pub(crate) traps: Traps,
-    pub(crate) protection: Option<Protection>,
-    /// How often each instruction has been checked for alignment.
-    pub(crate) runs: FxHashMap<Address, u32>,
+    protection: Option<Protection>,
+    /// The stretch of equal rights that was last asked about. Each access to a page that the MPU
+    /// divides comes here.
+    last_stretch: Cell<(Address, u64, u8)>,
+    /// The page that was last found to lack a right somewhere, and the rights that it lacks.
+    last_divided: Cell<(Address, u8)>,
 }
 
-/// Whether an instruction must be run by hand.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum ByHand {
-    Never,
-    FirstRuns,
-    Always,
+fn with_privilege(right: u8, privileged: bool) -> u8 {
+    if privileged { right } else { right << right::UNPRIVILEGED }
 }
 
 impl Checks {
+    #[inline]
+    pub(crate) fn protection(&self) -> Option<&Protection> {
+        self.protection.as_ref()
+    }
+
+    pub(crate) fn protect(&mut self, protection: Option<Protection>) {
+        *self = Self { traps: self.traps, protection, ..Self::default() };
+    }
+
+    /// Whether the MPU's regions give `right` to all of `span`.
+    #[inline]
+    pub(crate) fn grants(&self, span: Span, right: u8, privileged: bool) -> bool {
+        let Some(protection) = &self.protection else { return true };
+        let (start, end, mut rights) = self.last_stretch.get();
+        if span.start < start || span.end() > end {
+            self.last_stretch.set(protection.stretch_at(span.start));
+            rights = protection.rights_to(span);
+        }
+        rights & with_privilege(right, privileged) != 0
+    }
+
+    /// As [`Self::grants`], for a whole page.
+    #[inline]
+    pub(crate) fn grants_page(&self, page: Span, right: u8, privileged: bool) -> bool {
+        let Some(protection) = &self.protection else { return true };
+        let right = with_privilege(right, privileged);
+        let lacking = Some(self.last_divided.get())
+            .filter(|&(last, _)| last == page.start)
+            .map_or(0, |(_, rights)| rights);
+        if lacking & right != 0 {
+            return false;
+        }
+        let rights = protection.rights_to(page);
+        if rights & right == 0 {
+            self.last_divided.set((page.start, !rights));
+        }
+        rights & right != 0
+    }
+
+    /// As [`Self::grants`], but the MPU may not hold at a priority below zero.
     pub(crate) fn allows(&self, span: Span, right: u8, mode: impl FnOnce() -> Mode) -> bool {
         let Some(protection) = &self.protection else { return true };
-        let (rights, mode) = (protection.rights_to(span), mode());
-        mode.urgent && !protection.holds_always
-            || rights >> if mode.privileged { 0 } else { right::UNPRIVILEGED } & right == right
-    }
-
-    pub(crate) fn note_run(&mut self, pc: Address) {
-        if self.traps.alignment == Alignment::AtFirst {
-            let runs = self.runs.entry(pc).or_default();
-            *runs = runs.saturating_add(1);
-        }
-    }
-
-    pub(crate) fn needs_hand(
-        &self,
-        model: CoreModel,
-        pc: Address,
-        instruction: Instruction,
-    ) -> ByHand {
-        let Checks { traps, protection, runs } = self;
-        if instruction.needs_hand(model)
-            || traps.division && instruction.is_division()
-            || traps.floating_point && instruction.uses_fpu()
-            || protection.is_some() && instruction.is_unprivileged_access()
-        {
-            return ByHand::Always;
-        }
-        // Unicorn checks an M0 itself, and SP and PC are always aligned.
-        let is_checked =
-            !model.is_baseline() && (traps.unaligned || traps.alignment != Alignment::Never);
-        let transfer =
-            is_checked.then(|| Transfer::decode(instruction, &Registers::default())).flatten();
-        match transfer
-            .filter(|transfer| transfer.size > 1 && transfer.base != 15 && !transfer.is_hint())
-        {
-            Some(transfer)
-                if transfer.base == 13 && (transfer.needs_alignment || instruction.size() == 2) =>
-            {
-                ByHand::Never
-            }
-            Some(_) if traps.unaligned => ByHand::Always,
-            Some(transfer) if transfer.needs_alignment => match traps.alignment {
-                Alignment::AtFirst if runs.get(&pc).is_some_and(|&runs| runs >= FIRST_RUNS) => {
-                    ByHand::Never
-                }
-                Alignment::AtFirst => ByHand::FirstRuns,
-                _ => ByHand::Always,
-            },
-            _ => ByHand::Never,
-        }
+        let mode = mode();
+        mode.urgent && !protection.holds_always || self.grants(span, right, mode.privileged)
     }
 }

@@ -24,15 +24,8 @@ pub(crate) mod flag {
     pub(crate) const RESERVED: u8 = 64;
 }
 
-/// The code that has been translated from one page.
-struct Translated {
-    /// An address by which it was fetched.
-    page: Address,
-    halfwords: [bool; PAGE / 2],
-}
-
 pub(crate) struct Memory {
-    /// The frames, then a spare page, and then one with hidden code.
+    /// The frames.
     bytes: Vec<u8>,
     bit_banding: bool,
     /// For each page of the address space: one more than its *frame*, its place in `bytes`.
@@ -43,9 +36,10 @@ pub(crate) struct Memory {
     touched: Vec<usize>,
     /// The contents, but for the frames that are flagged as written.
     image: MemoryImage,
-    translated: FxHashMap<usize, Translated>,
-    /// Pages whose translations the engine must drop before it runs again.
-    pub(crate) stale_code: Vec<Address>,
+    /// For each frame that holds translated code: which halfwords those are.
+    translated: FxHashMap<usize, [bool; PAGE / 2]>,
+    /// The offsets of pages whose translations the engine must drop before it runs again.
+    pub(crate) stale_code: Vec<usize>,
 }
 
 impl Memory {
@@ -65,7 +59,7 @@ impl Memory {
             flags[frames[page as usize / PAGE] as usize - 1] = flag::FLASH;
         }
         Self {
-            bytes: vec![0; (homes.len() + 1) * PAGE],
+            bytes: vec![0; homes.len() * PAGE],
             bit_banding: map.bit_banding,
             frames,
             flags,
@@ -77,13 +71,12 @@ impl Memory {
         }
     }
 
-    pub(crate) fn buffer(&mut self) -> *mut [u8] {
-        std::ptr::slice_from_raw_parts_mut(self.bytes.as_mut_ptr(), self.bytes.len())
+    pub(crate) fn buffer(&mut self) -> *mut u8 {
+        self.bytes.as_mut_ptr()
     }
 
-    /// Where a page lies in the buffer that is no part of the board's memory.
-    pub(crate) fn spare_page(&self) -> usize {
-        self.homes.len() * PAGE
+    pub(crate) fn frame_count(&self) -> usize {
+        self.homes.len()
     }
 
     /// The byte and the bit that `address` stands for, if it lies in a bit-band alias.
@@ -103,13 +96,6 @@ impl Memory {
         let is_ram =
             |page| self.offset(page).is_some_and(|offset| self.flags(offset) & flag::FLASH == 0);
         span.end() <= 1 << 32 && span.blocks(PAGE_SIZE).all(is_ram)
-    }
-
-    /// Puts the value of an aligned access where its page would have it.
-    #[inline]
-    pub(crate) fn put_in_spare_page(&mut self, span: Span, value: u32) {
-        let word = self.spare_page() + (span.start & !3) as usize % PAGE;
-        self.bytes[word..word + 4].copy_from_slice(&(value << (span.start % 4 * 8)).to_le_bytes());
     }
 
     /// Where `address` lies in the buffer, if it is memory.
@@ -202,7 +188,7 @@ impl Memory {
         (start..).zip(bytes).any(|(offset, &byte)| {
             self.bytes[offset] != byte
                 && self.flags(offset) & flag::CODE != 0
-                && self.translated[&(offset / PAGE)].halfwords[offset % PAGE / 2]
+                && self.translated[&(offset / PAGE)][offset % PAGE / 2]
         })
     }
 
@@ -215,10 +201,14 @@ impl Memory {
         {
             for frame in start / PAGE..=last / PAGE {
                 self.flags[frame] &= !flag::CODE;
-                self.stale_code.extend(self.translated.remove(&frame).map(|code| code.page));
+                self.stale_code.extend(self.translated.remove(&frame).map(|_| frame * PAGE));
             }
         }
-        self.bytes[start..=last].copy_from_slice(bytes);
+        match *bytes {
+            // The usual size needs no call of memcpy.
+            [a, b, c, d] => self.bytes[start..start + 4].copy_from_slice(&[a, b, c, d]),
+            _ => self.bytes[start..=last].copy_from_slice(bytes),
+        }
     }
 
     /// Notes that `span` is translated. Gives `true` if the TLB may let stores to it go unchecked.
@@ -230,12 +220,20 @@ impl Memory {
             let frame = range.start / PAGE;
             writable |= self.flags[frame] & (flag::WRITTEN | flag::CODE) == flag::WRITTEN;
             self.flags[frame] |= flag::CODE;
-            let new = || Translated { page, halfwords: [false; _] };
-            self.translated.entry(frame).or_insert_with(new).halfwords[range.start % PAGE / 2..]
+
+            self.translated.entry(frame).or_insert([false; _])[range.start % PAGE / 2..]
                 [..range.len() / 2]
                 .fill(true);
         }
         writable
+    }
+
+    /// Whether code in `span` may have been translated.
+    pub(crate) fn may_hold_code(&self, span: Span) -> bool {
+        const MAX_PAGES_TO_CHECK: u32 = 64;
+        let is_code =
+            |page| self.offset(page).is_some_and(|offset| self.flags(offset) & flag::CODE != 0);
+        span.len > MAX_PAGES_TO_CHECK * PAGE_SIZE || span.blocks(PAGE_SIZE).any(is_code)
     }
 
     /// All memory as it is now.

@@ -5,7 +5,7 @@ pub(crate) mod bus;
 pub(crate) mod checks;
 pub(crate) mod engine;
 pub(crate) mod memory;
-pub(crate) mod polling;
+
 pub(crate) mod register_file;
 pub(crate) mod stop;
 pub(crate) mod trail;

@@ -2,8 +2,6 @@
 
 use thumbback_formats::{Address, FaultCause};
 
-use crate::state::watch::Origin;
-
 /// Why a run stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
@@ -41,14 +39,3 @@ pub(crate) enum Resume {
 }
 
 pub(crate) const BY_HAND: Resume = Resume::Singly { steps: 0, then_by_hand: true };
-
-/// Why a hook stopped the engine.
-#[derive(Clone, Copy)]
-pub(crate) enum Halt {
-    /// It stands before a block.
-    Before(Resume),
-    /// It gave up an instruction at its access near `address`.
-    Abandoned { origin: Origin, address: Address },
-    /// It raised the exception that QEMU knows by this number.
-    Interrupt(u32),
-}

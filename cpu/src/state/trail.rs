@@ -26,9 +26,16 @@ pub(crate) struct Trail {
 }
 
 impl Trail {
-    /// Notes that the code in `span` runs from `step` on, whatever was noted for those steps before.
-    pub(crate) fn mark(&mut self, memory: &Memory, step: Step, span: Span) {
-        let Trail { blocks, numbers, marks, .. } = self;
+    /// Notes that a block runs from `step` on, whatever was noted for those steps before.
+    #[inline]
+    pub(crate) fn mark(&mut self, step: Step, number: usize) {
+        while self.marks.pop_if(|(at, _)| *at >= step).is_some() {}
+        self.marks.push((step, number));
+    }
+
+    /// The number of the block that lies in `span` now.
+    pub(crate) fn number_of(&mut self, memory: &Memory, span: Span) -> usize {
+        let Trail { blocks, numbers, .. } = self;
         let across_regions: Vec<u8>;
         let bytes = match memory.range(span) {
             Some(range) => memory.bytes(range),
@@ -40,13 +47,11 @@ impl Trail {
         };
         let known = numbers.entry(span).or_default();
         let same = known.iter().rev().take(8).find(|&&number| *blocks[number].bytes == *bytes);
-        let number = same.copied().unwrap_or_else(|| {
+        same.copied().unwrap_or_else(|| {
             let number = blocks.len();
             blocks.push(Block { number, start: span.start, bytes: bytes.into() });
             known.push(number);
             number
-        });
-        while marks.pop_if(|(at, _)| *at >= step).is_some() {}
-        marks.push((step, number));
+        })
     }
 }

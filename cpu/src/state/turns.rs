@@ -1,10 +1,9 @@
 //! Several cores that take turns on one engine and one memory.
 
-use thumbback_formats::{Address, CoreNumber, FpRegisters, PAGE_SIZE, Registers, Span};
+use thumbback_formats::{Address, CoreNumber, FpRegisters, Registers};
 
 use crate::state::engine::Engine;
 use crate::state::memory::{Memory, flag};
-use crate::state::watch::WIDEST_ACCESS;
 
 /// What the cores hold between their turns.
 pub(crate) struct Turns {
@@ -32,12 +31,7 @@ impl Turns {
     pub(crate) fn guard_reservations(&mut self, memory: &mut Memory, engine: Engine) {
         let Turns { running, registers, reserved, .. } = self;
         let waiting = registers.iter().enumerate().filter(|(number, _)| number != running);
-        let reach = |address: Address| {
-            Span::new((address & !3).saturating_sub(WIDEST_ACCESS - 1), WIDEST_ACCESS + 3)
-                .blocks(PAGE_SIZE)
-        };
-        let pages: Vec<_> =
-            waiting.filter_map(|(_, core)| core.0.exclusive).flat_map(reach).collect();
+        let pages: Vec<_> = waiting.filter_map(|(_, core)| core.0.exclusive).collect();
         if pages != *reserved {
             reserved.iter().for_each(|&page| memory.set_traced(page, flag::RESERVED, false));
             pages.iter().for_each(|&page| memory.set_traced(page, flag::RESERVED, true));

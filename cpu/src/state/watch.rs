@@ -1,5 +1,7 @@
 //! The log of accesses to watched addresses.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 use thumbback_formats::{Actor, Address, AddressSet, PAGE_SIZE, PageWords, Span, Step};
 
@@ -40,8 +42,7 @@ impl Watches {
     }
 }
 
-/// The widest access. One that starts in an untraced page goes unseen.
-pub(crate) const WIDEST_ACCESS: u32 = 8;
+const WORDS_IN_PAGE: usize = PAGE_SIZE as usize / 4;
 
 #[derive(Default)]
 pub(crate) struct Tracer {
@@ -53,11 +54,16 @@ pub(crate) struct Tracer {
     pub(crate) has_catches: bool,
     pub(crate) has_caught: bool,
     pub(crate) log: Vec<Access>,
-    /// For reads and for writes: the words that were accessed in each traced page.
-    pub(crate) words: [FxHashMap<Address, PageWords>; 2],
+    /// For reads and for writes: the words that were accessed in each frame of memory, and the
+    /// frames that have any.
+    words: [(Vec<PageWords>, Vec<usize>); 2],
 }
 
 impl Tracer {
+    pub(crate) fn new(frames: usize) -> Self {
+        Self { words: [(); 2].map(|()| (vec![[0; _]; frames], Vec::new())), ..Self::default() }
+    }
+
     /// Gives `true` if anything changed, so that the TLB must be flushed.
     pub(crate) fn set(
         &mut self,
@@ -84,9 +90,7 @@ impl Tracer {
         for Watches { reads, writes } in [&self.watches, &self.surveyed, &self.catches] {
             for (set, traced) in [(reads, flag::TRACE_READS), (writes, flag::TRACE_WRITES)] {
                 for span in set.spans() {
-                    let lead = span.start.min(WIDEST_ACCESS - 1);
-                    let reach = Span::new(span.start - lead, span.len.saturating_add(lead));
-                    reach.blocks(PAGE_SIZE).for_each(|page| memory.set_traced(page, traced, on));
+                    span.blocks(PAGE_SIZE).for_each(|page| memory.set_traced(page, traced, on));
                 }
             }
         }
@@ -97,19 +101,34 @@ impl Tracer {
         self.watches.hold(span, write)
     }
 
-    /// Notes an access to a traced page.
+    /// Notes an access to these bytes of a traced page.
     #[inline]
-    pub(crate) fn note_words(&mut self, span: Span, write: bool) {
-        let (first, last) = (span.start / 4, (span.start + span.len - 1) / 4);
-        for word in first..=last {
-            let page = self.words[usize::from(write)].entry(word * 4 / PAGE_SIZE * PAGE_SIZE);
-            page.or_default()[(word % (PAGE_SIZE / 4) / 32) as usize] |= 1 << (word % 32);
+    pub(crate) fn note_words(&mut self, range: &Range<usize>, write: bool) {
+        let (pages, used) = &mut self.words[usize::from(write)];
+        for word in [range.start / 4, (range.end - 1) / 4] {
+            let (page, index) = (&mut pages[word / WORDS_IN_PAGE], word % WORDS_IN_PAGE);
+            if page[index / 32] >> (index % 32) & 1 == 0 {
+                used.extend((*page == PageWords::default()).then_some(word / WORDS_IN_PAGE));
+                page[index / 32] |= 1 << (index % 32);
+            }
         }
+    }
+
+    /// For reads and for writes: the words of each page that were noted since the last call.
+    pub(crate) fn take_words(&mut self, memory: &Memory) -> [FxHashMap<Address, PageWords>; 2] {
+        self.words.each_mut().map(|(pages, used)| {
+            let take = |frame: usize| {
+                (memory.home(frame * PAGE_SIZE as usize), std::mem::take(&mut pages[frame]))
+            };
+            used.drain(..).map(take).collect()
+        })
     }
 
     /// Takes back what an abandoned instruction did at `step`, as it will be run again.
     pub(crate) fn undo(&mut self, memory: &mut Memory, step: Step) {
-        while let Some(access) = self.log.pop_if(|access| access.step == step) {
+        while let Some(access) =
+            self.log.pop_if(|access| access.step == step && access.by == Actor::Cpu)
+        {
             let place = memory.range(access.span).filter(|_| access.write);
             if let (Some(range), Some(old)) = (place, access.old) {
                 memory.put(range.start, &old.to_le_bytes()[..range.len()]);

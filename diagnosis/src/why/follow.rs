@@ -383,7 +383,17 @@ impl Explanation<'_> {
         let home = |address| run.header().memory.home(address).unwrap_or(address);
         if write.by == Actor::Exception {
             let after = self.cursor.registers_of(core, write.step + 1)?.0;
-            let frame = thumbback_cpu::Cpu::return_address_slot(&after, after.lr).wrapping_sub(24);
+            let before = self.cursor.registers_of(core, write.step)?.0;
+            // Lazy stacking fills the end of a frame later, and ends with that.
+            let frame = if before.configuration
+                & !after.configuration
+                & thumbback_formats::configuration::LAZY_ACTIVE
+                != 0
+            {
+                before.fp_context.wrapping_sub(32)
+            } else {
+                thumbback_cpu::Cpu::return_address_slot(&after, after.lr).wrapping_sub(24)
+            };
             return Ok((
                 frame_registers()
                     .nth(write.span.start.wrapping_sub(home(frame)) as usize / 4)

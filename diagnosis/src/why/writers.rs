@@ -121,8 +121,7 @@ fn possible_writers(
             let progress = replay.advance(&run, end)?;
             writers.extend(replay.cpu.take_hits().into_iter().map(|(step, _)| (step, None)));
             if let (Progress::Returned { slot, .. }, Some(index)) = (progress, index)
-                && (register < S0
-                    || replay.cpu.registers().control & thumbback_formats::control::FPCA != 0)
+                && (register < S0 || replay.cpu.has_restored_fp())
             {
                 let word = slot.wrapping_sub(24).wrapping_add(4 * index);
                 writers.push((replay.cpu.step() - 1, Some(Writer::Return(word))));

@@ -15,6 +15,7 @@ fn plan() -> impl Strategy<Value = Plan> {
 fn write(plan: &Plan, output: &mut dyn std::io::Write) -> (Vec<State>, Vec<Segment>, usize) {
     let ram = Region { name: "ram".into(), span: Span::new(0, 1 << 17), kind: RegionKind::Ram };
     let header = Header {
+        semantics: Semantics::LATEST,
         board: "board".into(),
         cores: vec![CoreModel::M3; 2],
         memory: MemoryMap::new(vec![ram]).unwrap(),

@@ -1,10 +1,12 @@
 //! Deciding which exceptions the core takes, and what becomes of faults.
 
-use thumbback_formats::{CrashKind, Entry, EventKind, Fault, FaultCause, Stacking, exception};
+use thumbback_formats::{
+    CrashKind, Entry, EventKind, Fault, FaultCause, Registers, Stacking, exception,
+};
 
 use crate::machine::state::machine::{Ending, Machine, Progress};
 use crate::machine::state::turns::Wait;
-use crate::system::{ccr, scr};
+use crate::system::{Nvic, ccr, scr};
 
 impl Machine {
     /// Enters the most urgent pending exception if it can preempt. Gives `true` if it did.
@@ -21,7 +23,7 @@ impl Machine {
         Ok(preempts)
     }
 
-    fn enter_most_urgent(&mut self) -> Progress {
+    pub(crate) fn enter_most_urgent(&mut self) -> Progress {
         let align_stack = self.world.system.scb.ccr & ccr::ALIGN_STACK != 0;
         let failed = (self.stacking == Stacking::Push)
             .then(|| self.cpu.stacking_fault(align_stack))
@@ -72,14 +74,10 @@ impl Machine {
     /// Gives `false` if the core locks up instead.
     fn pend_fault(&mut self, cause: FaultCause) -> Result<bool, Ending> {
         let system = &mut self.world.system;
-        let mut priority = system.nvic.execution_priority(self.cpu.registers());
-        if self.stacking == Stacking::Kept && system.nvic.current != exception::NMI {
-            // A return clears FAULTMASK before anything can go wrong with it.
-            priority = system.nvic.execution_priority(&thumbback_formats::Registers {
-                faultmask: 0,
-                ..*self.cpu.registers()
-            });
-        }
+        let priority = match self.stacking {
+            Stacking::Kept => Self::priority_after_return(&system.nvic, self.cpu.registers()),
+            _ => system.nvic.execution_priority(self.cpu.registers()),
+        };
         let mut number = system.scb.note_fault(cause);
         if !system.nvic.would_preempt(number, priority) {
             system.scb.note_escalation();
@@ -124,12 +122,12 @@ impl Machine {
         system.nvic.deactivate(number);
         let may_reach_thread = system.nvic.active.iter().next().is_none()
             || system.scb.ccr & ccr::NON_BASE_THREAD != 0;
-        let checked = match self.cpu.check_return(exc_return) {
-            Ok(to_thread) if !was_active || to_thread && !may_reach_thread => {
-                Err(FaultCause::InvalidReturn(exc_return))
-            }
-            checked => checked,
-        };
+        let target = self.cpu.check_exc_return(exc_return).and_then(|to_thread| {
+            let is_valid = was_active && (may_reach_thread || !to_thread);
+            is_valid.then_some(to_thread).ok_or(FaultCause::InvalidReturn(exc_return))
+        });
+        let checked =
+            target.and_then(|to_thread| self.cpu.check_frame(exc_return).map(|()| to_thread));
         self.event = true;
         match checked {
             Ok(to_thread) => {
@@ -137,18 +135,43 @@ impl Machine {
                 system.nvic.current = self.cpu.registers().exception();
                 self.stacking = Stacking::TailChain;
                 self.chaos.note_return(number);
-                self.failure.take_if(|failure| {
-                    (failure.handler, failure.crash.core.into())
-                        == (Some(number), self.cpu.running())
-                });
-                if to_thread && system.scb.scr & scr::SLEEP_ON_EXIT != 0 {
+                self.end_failure_of(number);
+                if to_thread && self.world.system.scb.scr & scr::SLEEP_ON_EXIT != 0 {
                     self.sleep = Some(Wait::Interrupt);
                 }
             }
             Err(cause) => {
                 self.world.journal.event(self.cpu.step() - 1, EventKind::RefusedReturn);
-                (self.late_fault, self.stacking) = (Some(cause), Stacking::Kept);
+                self.stacking = Stacking::Kept;
+                // A tail-chain never reads the frame, so a bad one is no fault yet.
+                if target.is_ok() && self.can_tail_chain() {
+                    self.chaos.note_return(number);
+                    self.end_failure_of(number);
+                } else {
+                    self.late_fault = Some(cause);
+                }
             }
         }
+    }
+
+    fn can_tail_chain(&mut self) -> bool {
+        let (nvic, priority) = (
+            &self.world.system.nvic,
+            Self::priority_after_return(&self.world.system.nvic, self.cpu.registers()),
+        );
+        nvic.most_urgent().is_some_and(|number| nvic.would_preempt(number, priority))
+    }
+
+    /// A fault whose handler has returned is no crash.
+    fn end_failure_of(&mut self, handler: u16) {
+        self.failure.take_if(|failure| {
+            (failure.handler, failure.crash.core.into()) == (Some(handler), self.cpu.running())
+        });
+    }
+
+    /// A return clears FAULTMASK before anything can go wrong with it, unless it is from the NMI.
+    fn priority_after_return(nvic: &Nvic, registers: &Registers) -> i16 {
+        let faultmask = if nvic.current == exception::NMI { registers.faultmask } else { 0 };
+        nvic.execution_priority(&Registers { faultmask, ..*registers })
     }
 }

@@ -3,7 +3,7 @@
 use std::io;
 
 use thumbback_chips::Cycle;
-use thumbback_cpu::{Alignment, Bus, Stop};
+use thumbback_cpu::{Bus, Stop};
 use thumbback_formats::{CrashKind, EndReason, Output, Stacking, Step};
 
 use crate::machine::state::machine::{Ending, Machine, Progress};
@@ -55,6 +55,9 @@ impl Machine {
         }
         if let Some(cause) = self.late_fault.take() {
             return self.raise(cause);
+        }
+        if self.stacking == Stacking::Kept && self.sleep.is_none() {
+            return self.enter_most_urgent();
         }
         let limit = limit.min(self.end_delay(step)).min(self.take_turns(step));
         self.notice_changes(observer)?;
@@ -112,9 +115,7 @@ impl Machine {
         }
         let system = &mut self.world.system;
         if std::mem::take(&mut system.checks_changed) {
-            let alignment =
-                if self.options.check_alignment { Alignment::Always } else { Alignment::AtFirst };
-            self.cpu.set_checks(system.scb.traps(alignment), system.mpu.protection());
+            self.cpu.set_checks(system.scb.traps(), system.mpu.protection());
         }
         self.prepare_trial(observer);
         Ok(())

@@ -3,7 +3,9 @@
 use std::io;
 use std::time::{Duration, Instant};
 
-use thumbback_formats::{BackgroundWriter, End, Header, MAX_SEGMENT_STEPS, Output, Step};
+use thumbback_formats::{
+    BackgroundWriter, End, Header, MAX_SEGMENT_STEPS, Output, Semantics, Step,
+};
 
 use crate::Observer;
 use crate::journal::READ_BYTES;
@@ -29,6 +31,7 @@ impl Machine {
             memory: board.memory.clone(),
             clock: self.world.clock,
             firmware: firmware.files[0].name.clone(),
+            semantics: Semantics::LATEST,
         };
         if let Output::Ring { size, .. } = output {
             self.segments.max_bytes = MAX_BYTES.min(size / RING_PARTS);

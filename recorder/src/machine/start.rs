@@ -62,7 +62,7 @@ impl Machine {
         cpu.set_cores(&vec![Default::default(); board.cores], 0);
         cpu.set_watches(&Watches::default(), &Watches::default());
         cpu.take_accesses();
-        cpu.forget_runs();
+
         cpu.find(thumbback_cpu::BreakOn::Nothing);
         let mut machine = Self {
             cpu,

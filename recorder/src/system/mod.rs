@@ -1,8 +1,10 @@
 //! The core's own peripherals, after chapter B3 of the Armv7-M Architecture Reference Manual.
 
+mod features;
 mod mpu;
 mod nvic;
 mod rom_table;
+mod sau;
 mod scb;
 mod systick;
 mod trace;
@@ -11,6 +13,7 @@ use std::collections::HashMap;
 
 use mpu::Mpu;
 pub(crate) use nvic::Nvic;
+use sau::Sau;
 pub(crate) use scb::{Scb, ccr, scr};
 use systick::SysTick;
 use thumbback_chips::model::{Io, Write};
@@ -52,6 +55,7 @@ enum Unit {
     Nvic,
     Scb,
     Mpu,
+    Sau,
     Trace,
     Other,
 }
@@ -61,7 +65,8 @@ fn unit(address: Address) -> Unit {
         _ if address == DEMCR || address < SCS => Unit::Trace,
         0x010..0x020 => Unit::SysTick,
         0x100..0x5F0 => Unit::Nvic,
-        0xD00..0xD90 | 0xF34..0xF48 => Unit::Scb,
+        offset @ 0xD8C..0xDE4 if Sau::has(offset) => Unit::Sau,
+        0xD00..0xD40 | 0xD78..0xD90 | 0xF34..0xF48 => Unit::Scb,
         0xD90..0xDC8 => Unit::Mpu,
         _ => Unit::Other,
     }
@@ -73,6 +78,7 @@ pub(crate) struct System {
     pub(crate) systick: SysTick,
     pub(crate) mpu: Mpu,
     model: CoreModel,
+    sau: Option<Sau>,
     trace: Trace,
     /// Registers that only keep what is written to them.
     kept: HashMap<Address, u32>,
@@ -90,6 +96,7 @@ impl System {
             systick: SysTick::new(board.clock, board.systick_clock),
             mpu: Mpu::new(board.mpu_regions, board.core.is_v8()),
             model: board.core,
+            sau: (board.core == CoreModel::M33).then(Sau::default),
             trace: Trace::new(board.clock),
             kept: HashMap::new(),
             checks_changed: true,
@@ -130,6 +137,7 @@ impl System {
                 self.advance(io);
             }
             Unit::Mpu => self.checks_changed |= self.mpu.write(address - SCS, write),
+            Unit::Sau => self.sau.iter_mut().for_each(|sau| sau.write(address - SCS, write)),
             Unit::Nvic => self.nvic.write(address - SCS, write),
             Unit::Scb => {
                 self.scb.write(address - SCS, write, &mut self.nvic, io);
@@ -161,7 +169,7 @@ impl System {
             Unit::Trace => self.counter_was_read |= self.trace.is_counting(),
             // A loop may poll for an interrupt to become pending.
             Unit::Nvic | Unit::Scb => self.counter_was_read = true,
-            Unit::Mpu | Unit::Other => {}
+            Unit::Mpu | Unit::Sau | Unit::Other => {}
         }
         self.peek(address)
     }
@@ -173,8 +181,10 @@ impl System {
             Unit::Scb => self.scb.peek(address - SCS, &self.nvic),
             Unit::Trace => self.trace.peek(address - SYSTEM_REGION.start),
             Unit::Mpu => self.mpu.peek(address - SCS),
+            Unit::Sau => self.sau.as_ref().map_or(0, |sau| sau.peek(address - SCS)),
             Unit::Other if address == ICTR => u32::from(self.nvic.interrupts() - 1) / 32,
             Unit::Other => rom_table::read(self.model, address)
+                .or_else(|| features::read(self.model, address))
                 .or(self.kept.get(&address).copied())
                 .unwrap_or(0),
         }

@@ -2,8 +2,8 @@
 
 use thumbback_chips::model::{Write, field};
 use thumbback_chips::registers;
-use thumbback_cpu::Protection;
 use thumbback_cpu::right::{EXECUTE, READ, UNPRIVILEGED, WRITE};
+use thumbback_cpu::{Mode, Protection};
 use thumbback_formats::{Address, SYSTEM_REGION, Span};
 
 registers!(TYPE = 0xD90, CTRL = 0xD94, RNR = 0xD98, RBAR = 0xD9C, RASR = 0xDA0);
@@ -131,13 +131,37 @@ impl Mpu {
             let size = 2u64 << field(second, 1, 5).max(4);
             let (start, disabled) =
                 (u64::from(base) / size * size, if size >= 256 { field(second, 8, 8) } else { 0 });
-            for eighth in (0..8).filter(|eighth| disabled >> eighth & 1 == 0) {
-                let range = start + eighth * size / 8..start + (eighth + 1) * size / 8;
+            let parts = if disabled == 0 { 1 } else { 8 };
+            for part in (0..parts).filter(|part| disabled >> part & 1 == 0) {
+                let range = start + part * size / parts..start + (part + 1) * size / parts;
                 stretches
                     .push((range, rights(privileged, unprivileged, field(second, 28, 1) == 1)));
             }
         }
         stretches
+    }
+
+    /// The bits of TT's result that come from it: the region that holds `address`, and the rights there.
+    pub(crate) fn test_target(&self, address: Address, mode: Mode) -> u32 {
+        const REGION_IS_VALID: u32 = 1 << 16;
+        const RIGHTS_SHIFT: u32 = 18;
+        let Some(protection) = self.protection().filter(|own| own.holds_always || !mode.urgent)
+        else {
+            return u32::from(READ | WRITE) << RIGHTS_SHIFT;
+        };
+        let rights = protection.rights_to(Span::new(address, 1))
+            >> if mode.privileged { 0 } else { UNPRIVILEGED };
+        let holds = |&(_, &[base, limit]): &(u32, &[u32; 2])| {
+            limit & ENABLE != 0 && (base & !0x1F..=limit | 0x1F).contains(&address)
+        };
+        let mut holding = (0..).zip(&self.regions).filter(holds);
+        let region = match (holding.next(), holding.next()) {
+            (Some((number, _)), None) if !SYSTEM_REGION.contains(address) => {
+                REGION_IS_VALID | number
+            }
+            _ => 0,
+        };
+        region | u32::from(rights & (READ | WRITE)) << RIGHTS_SHIFT
     }
 
     /// What it allows, unless it is off.

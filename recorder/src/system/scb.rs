@@ -2,7 +2,7 @@
 
 use thumbback_chips::model::{Io, ResetCause, Write, flag};
 use thumbback_chips::registers;
-use thumbback_cpu::{Alignment, Traps};
+use thumbback_cpu::Traps;
 use thumbback_formats::exception::*;
 use thumbback_formats::{Address, CoreModel, FaultCause, configuration};
 
@@ -81,8 +81,7 @@ pub(crate) struct Scb {
     mmfar: u32,
     bfar: u32,
     cpacr: u32,
-    fpccr: u32,
-    fpcar: u32,
+
     fpdscr: u32,
     /// Whether CCSIDR describes the instruction cache.
     selects_instruction_cache: bool,
@@ -93,7 +92,7 @@ impl Scb {
         let ccr = ccr::ALIGN_STACK
             | flag(model.is_baseline(), ccr::TRAP_UNALIGNED)
             | flag(model.is_v8(), ccr::NON_BASE_THREAD);
-        let fpccr = flag(model.has_fpu(), 0xC000_0000);
+
         Self {
             model,
             vectors,
@@ -104,8 +103,7 @@ impl Scb {
             mmfar: 0,
             bfar: 0,
             cpacr: 0,
-            fpccr,
-            fpcar: 0,
+
             fpdscr: 0,
             selects_instruction_cache: false,
         }
@@ -149,13 +147,12 @@ impl Scb {
         }
     }
 
-    pub(crate) fn traps(&self, alignment: Alignment) -> Traps {
+    pub(crate) fn traps(&self) -> Traps {
         Traps {
             division: self.ccr & ccr::TRAP_DIVISION != 0,
             unaligned: self.ccr & ccr::TRAP_UNALIGNED != 0,
             floating_point: self.model.has_fpu() && self.cpacr & 1 << 20 == 0,
             execute_never: true,
-            alignment,
         }
     }
 
@@ -218,8 +215,7 @@ impl Scb {
             CCSIDR => 0xF00F_E019,
             CSSELR => self.selects_instruction_cache.into(),
             CPACR => self.cpacr,
-            FPCCR => self.fpccr,
-            FPCAR => self.fpcar,
+            // The core answers for FPCCR and FPCAR.
             FPDSCR => self.fpdscr,
             MVFR0 => 0x1011_0021 | flag(self.model == CoreModel::M7, 0x200),
             MVFR1 => {
@@ -280,8 +276,7 @@ impl Scb {
             BFAR => self.bfar = value,
             CSSELR => self.selects_instruction_cache = value & 1 != 0,
             CPACR => self.cpacr = value & 0x00F0_0000,
-            FPCCR => self.fpccr = value & 0xC000_0000,
-            FPCAR => self.fpcar = value & !7,
+
             FPDSCR => self.fpdscr = value & 0x07C0_0000,
             _ => {}
         }

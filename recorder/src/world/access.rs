@@ -2,9 +2,10 @@
 
 use thumbback_chips::Decorated;
 use thumbback_chips::model::{Signal, Write};
-use thumbback_cpu::{Bus, Requester};
+use thumbback_cpu::{Bus, Mode, Requester};
 use thumbback_formats::{
-    Address, FaultCause, Guess, GuessBasis, Peeked, SYSTEM_REGION, Span, Step, is_core_register,
+    Address, FaultCause, Guess, GuessBasis, Peeked, SYSTEM_REGION, Span, Step, TEST_TARGET_PORT,
+    is_core_register,
 };
 
 use super::state::io;
@@ -150,6 +151,12 @@ impl Bus for World {
             self.journal.access(step, span, stored.is_some(), stored.unwrap_or(0));
             stored.unwrap_or(0)
         })
+    }
+
+    fn test_target(&mut self, step: Step, address: Address, mode: Mode) -> Option<u32> {
+        let value = self.system.mpu.test_target(address, mode);
+        self.journal.access(step, TEST_TARGET_PORT, false, value);
+        Some(value)
     }
 
     fn store_to_flash(&mut self, step: Step, span: Span, value: u32) {
