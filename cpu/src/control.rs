@@ -227,7 +227,7 @@ impl Cpu {
     /// Logs accesses to `watches`, and notes which words of their pages and of `surveyed` are used.
     pub fn set_watches(&mut self, watches: &Watches, surveyed: &Watches) {
         let core = self.core_mut();
-        if core.tracer.set(&mut core.memory, watches, surveyed) {
+        if core.tracer.set(&mut core.memory, core.engine, watches, surveyed) {
             core.engine.flush_tlb();
         }
     }
@@ -241,7 +241,9 @@ impl Cpu {
     /// words that were surveyed all that time.
     pub fn take_words(&mut self) -> [FxHashMap<Address, PageWords>; 2] {
         let core = self.core_mut();
-        core.tracer.take_words(&core.memory)
+        let mut words = core.tracer.take_words(&core.memory);
+        core.tracer.take_marks(core.engine, &core.map, &mut words);
+        words
     }
 
     /// Takes the step that returns from the function that the core has just entered, with `result`
@@ -290,10 +292,11 @@ impl Cpu {
 }
 
 impl Cpu {
-    /// Logs the code that runs from now on. Breakpoints that only log are missed.
-    pub fn leave_trail(&mut self) {
-        self.core_mut().trail.is_on = true;
-        self.core_mut().blocks.forget();
+    /// Chooses whether the code that runs is logged. Breakpoints that only log are then missed.
+    pub fn leave_trail(&mut self, is_on: bool) {
+        if std::mem::replace(&mut self.core_mut().trail.is_on, is_on) != is_on {
+            self.core_mut().blocks.forget();
+        }
     }
 
     /// Each block that was entered, and its step. It ran up to the step of the next, or up to now.

@@ -5,16 +5,16 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 use thumbback_formats::{
-    Actor, Address, Entry, FaultCause, FpRegisters, Registers, Span, Stacking, configuration,
+    Actor, Address, Entry, FaultCause, FpRegisters, Registers, Span, Stacking, Step, configuration,
     control, exception, xpsr,
 };
 
-use crate::Cpu;
 use crate::core::Core;
 use crate::decode::it_block;
 use crate::state::checks::{Mode, right};
 use crate::state::memory::flag;
 use crate::state::watch::Origin;
+use crate::{Access, Cpu};
 
 /// Fields of EXC_RETURN.
 const TO_PSP: u32 = 1 << 2;
@@ -44,6 +44,10 @@ fn new_frame(registers: &Registers, align_stack: bool) -> (Span, bool) {
 fn old_frame(registers: &Registers, exc_return: u32) -> Span {
     let start = if exc_return & TO_PSP != 0 { registers.psp } else { registers.msp };
     Span::new(start & !3, frame_bytes(exc_return & BASIC_FRAME == 0))
+}
+
+fn is_unstacking(access: &Access, step: Step) -> bool {
+    (access.step, access.by, access.write) == (step, Actor::Exception, false)
 }
 
 impl Cpu {
@@ -190,6 +194,19 @@ impl Cpu {
         let padding = if status & xpsr::PADDED != 0 { 4 } else { 0 };
         registers.set(13, frame.start.wrapping_add(frame.len) | padding);
         registers.exclusive = None;
+    }
+
+    /// Whether the log of accesses ends with the frame that the last step popped.
+    pub fn has_logged_unstacking(&self) -> bool {
+        let core = self.core();
+        let is_unstacking = |access: &Access| is_unstacking(access, core.step - 1);
+        core.is_corrected() && core.tracer.log.last().is_some_and(is_unstacking)
+    }
+
+    /// Takes those reads off the log. A chip does not make them when it tail-chains.
+    pub fn forget_unstacking(&mut self) {
+        let Core { tracer, step, .. } = self.core_mut();
+        while tracer.log.pop_if(|access| is_unstacking(access, *step - 1)).is_some() {}
     }
 
     /// Whether the exception return that the last step made has loaded floating-point registers.

@@ -7,7 +7,7 @@ use thumbback_formats::{CoreModel, MemoryMap, Semantics};
 
 use crate::core::Core;
 use crate::execute::hooks;
-use crate::state::engine::Engine;
+use crate::state::engine::{Engine, Settings};
 use crate::{Bus, EngineError};
 
 /// A Cortex-M core and its memory.
@@ -66,14 +66,17 @@ impl Cpu {
         }
         core.registers.release();
         let (engine, is_single) = (core.engine, core.single);
-        let (traps_unaligned, traps_division) =
-            (core.traps_unaligned(), core.checks.traps.division);
+        let settings = Settings {
+            marks_accesses: core.tracer.has_marks,
+            traps_unaligned: core.traps_unaligned(),
+            traps_division: core.checks.traps.division,
+        };
         // SAFETY: only the lifetime changes, and the pointer is dropped before the borrow ends.
         core.bus = Some(unsafe {
             std::mem::transmute::<NonNull<dyn Bus + '_>, NonNull<dyn Bus>>(NonNull::from(bus))
         });
         // SAFETY: the core is not borrowed.
-        let exit = unsafe { engine.run(traps_unaligned, traps_division, is_single) };
+        let exit = unsafe { engine.run(settings, is_single) };
         self.core_mut().bus = None;
         exit
     }

@@ -423,3 +423,16 @@ fn floating_point_registers_are_stacked_lazily() {
         );
     }
 }
+
+#[test]
+fn a_survey_has_the_words_that_a_watch_sees() {
+    let code = "ldr r3, [r0]; ldr r3, [r0, #14]; ldrb r3, [r0, #33]; vldr d0, [r0, #40]; str r3, [r0]; strh r3, [r0, #11]; strd r3, r4, [r0, #24]";
+    let page: AddressSet = [Span::new(RAM, PAGE_SIZE)].into_iter().collect();
+    let (none, all) = (Watches::default(), Watches { reads: page.clone(), writes: page });
+    for (watches, surveyed) in [(&all, &none), (&none, &all)] {
+        let mut cpu = boot(CoreModel::M4F, code);
+        cpu.set_watches(watches, surveyed);
+        run(&mut cpu, 20);
+        assert_eq!(cpu.take_words().map(|pages| pages[&RAM][0]), [0b1101_0001_1001, 0b1100_1101]);
+    }
+}

@@ -1,5 +1,7 @@
 /* Memory that the embedder owns. It is included in accel/tcg/cputlb.c. */
 
+#include <sys/mman.h>
+
 static CPUTLBEntry *embed_tlb(struct uc_struct *uc)
 {
     return uc->embedding->tlb;
@@ -47,6 +49,9 @@ void uc_embed_release(uc_engine *uc)
             tlb->f[mode].table = g_new0(CPUTLBEntry, 1);
             tlb->f[mode].mask = 0;
         }
+        if (uc->embedding->marks) {
+            munmap(uc->embedding->marks, 2 * UC_EMBED_MARKS);
+        }
         free(uc->embedding->tlb);
         free(uc->embedding);
         uc->embedding = NULL;
@@ -79,6 +84,30 @@ void uc_embed_open_page(uc_engine *uc, uint32_t page, size_t offset, uint32_t fl
         embedding->open_entries[embedding->open_count++] = index;
     }
     *(flags & UC_EMBED_STORE ? &entry->addr_write : &entry->addr_read) = page;
+}
+
+/* Makes room for the marks, of which the host commits only the used part. Gives false if it refuses. */
+bool uc_embed_prepare_marks(uc_engine *uc)
+{
+    if (!uc->embedding->marks) {
+        void *marks = mmap(NULL, 2 * UC_EMBED_MARKS, PROT_READ | PROT_WRITE,
+                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+        uc->embedding->marks = marks == MAP_FAILED ? NULL : marks;
+    }
+    return uc->embedding->marks;
+}
+
+/* Sets a bit in `words` for each marked word of a page, and clears the marks. */
+void uc_embed_take_marks(uc_engine *uc, uint32_t page, bool is_store, uint32_t *words)
+{
+    uint8_t *marks = uc->embedding->marks + is_store * UC_EMBED_MARKS + page / 4;
+
+    for (int word = 0; word < TARGET_PAGE_SIZE / 4; word++) {
+        if (marks[word]) {
+            marks[word] = 0;
+            words[word / 32] |= 1u << word % 32;
+        }
+    }
 }
 
 /* Drops the translations of the code in a part of memory. */

@@ -42,9 +42,9 @@ static void run_blocks(CPUState *cpu, struct uc_embedding *embedding)
 
 /* Runs one instruction, or blocks until a callback ends the run. Gives the number of the exception
  * that ended it instead, or else -1. */
-int uc_embed_run(uc_engine *uc, uint32_t traps, bool is_single)
+int uc_embed_run(uc_engine *uc, uint32_t settings, bool is_single)
 {
-    uc->embedding->traps = traps;
+    uc->embedding->settings = settings;
     uc->embedding->is_halted = false;
     uc->nested_level = 1;
     /* EXCP_INTERRUPT means that the buffer of translated code was full, and has been emptied. */

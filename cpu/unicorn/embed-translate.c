@@ -122,3 +122,29 @@ static void embed_gen_from_fixed(DisasContext *s,
     gen_helper_set_rmode(tcg_ctx, mode, mode, status);
     tcg_temp_free_i32(tcg_ctx, mode);
 }
+
+/* Marks the words of an access that has just been made. */
+static void embed_gen_mark(DisasContext *s, TCGv address, MemOp op, bool is_store)
+{
+    TCGContext *tcg_ctx = s->uc->tcg_ctx;
+
+    if (!(s->base.tb->flags & UC_EMBED_MARK)) {
+        return;
+    }
+    TCGv_i32 one = tcg_const_i32(tcg_ctx, 1), word = tcg_temp_new_i32(tcg_ctx);
+    TCGv_i64 place = tcg_temp_new_i64(tcg_ctx);
+    int last = memop_size(op) - 1;
+    /* An access that is aligned to its size lies in one word, unless it has eight bytes. */
+    bool may_span = last > 3 || (last > 0 && !(embed_aligned(s, op) & MO_AMASK));
+
+    for (int end = 0; end <= may_span; end++) {
+        tcg_gen_addi_i32(tcg_ctx, word, address, end * last);
+        tcg_gen_shri_i32(tcg_ctx, word, word, 2);
+        tcg_gen_extu_i32_i64(tcg_ctx, place, word);
+        tcg_gen_addi_i64(tcg_ctx, place, place, (uintptr_t)s->uc->embedding->marks + is_store * UC_EMBED_MARKS);
+        tcg_gen_st8_i32(tcg_ctx, one, temp_tcgv_ptr(tcg_ctx, tcgv_i64_temp(tcg_ctx, place)), 0);
+    }
+    tcg_temp_free_i32(tcg_ctx, one);
+    tcg_temp_free_i32(tcg_ctx, word);
+    tcg_temp_free_i64(tcg_ctx, place);
+}

@@ -4,6 +4,7 @@
 #define UC_EMBED_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* Translated code takes each block's cost off the budget, and calls enter_block if that is then
@@ -26,8 +27,12 @@ struct uc_embed_outcome {
 /* Flags of an access, above its size in bytes. */
 enum { UC_EMBED_STORE = 1 << 8, UC_EMBED_PRIVILEGED = 1 << 9 };
 
-/* The traps of CCR. They lie in free bits of a block's flags, so each setting has its own code. */
-enum { UC_EMBED_TRAP_UNALIGNED = 1 << 18, UC_EMBED_TRAP_DIVISION = 1 << 19 };
+/* The traps of CCR, and whether accesses are marked. They lie in free bits of a block's flags, so each
+ * setting has its own code. */
+enum { UC_EMBED_MARK = 1 << 16, UC_EMBED_TRAP_UNALIGNED = 1 << 18, UC_EMBED_TRAP_DIVISION = 1 << 19 };
+
+/* There is a byte for each word of the address space, for loads and then for stores. */
+#define UC_EMBED_MARKS ((size_t)1 << 30)
 
 struct uc_embedder {
     void *context;
@@ -60,7 +65,8 @@ struct uc_embed_jump {
 
 struct uc_embedding {
     struct uc_embedder embedder;
-    uint32_t traps;
+    uint32_t settings;
+    uint8_t *marks;
     bool is_halted;
     /* The blocks that indirect jumps lead to, and then the single instructions. */
     struct uc_embed_jump jumps[2][UC_EMBED_JUMPS];

@@ -3,15 +3,16 @@
 //! Each core has a vector clock, whose entries are steps: the one timeline numbers every
 //! synchronisation already. `docs/cores.md` has the rules.
 
+use std::ops::{ControlFlow, Range};
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
-use thumbback_cpu::{Access, BreakOn, OnBreakpoint, Ordering};
-use thumbback_formats::{Actor, Address, CoreNumber, EventKind, MAX_CORES, RegionKind, Span, Step};
-use thumbback_replayer::internal::{Result, Run};
+use thumbback_cpu::{Access, BreakOn, Ordering};
+use thumbback_formats::{
+    Actor, Address, CoreNumber, EventKind, MAX_CORES, RegionKind, Span, Stacking, Step,
+};
+use thumbback_replayer::internal::{Interest, Observed, Result, Run};
 
-/// The steps whose accesses are held at once.
-const WINDOW: Step = 1 << 15;
 /// A barrier this soon after an exclusive store is the entry to a lock.
 const LOCK_ENTRY_STEPS: Step = 8;
 
@@ -115,6 +116,10 @@ impl Order {
             EventKind::Receive(channel) => {
                 let sent = self.channels.get(&channel).cloned().unwrap_or_default();
                 self.acquire(core, &sent);
+            }
+            // No frame is read or written, so no access tells of it.
+            EventKind::Exception(entry) if entry.stacking != Stacking::Push => {
+                self.fence(core, step)
             }
             EventKind::Reset { .. } => {
                 (0..MAX_CORES).for_each(|core| self.acquire(core, &[step; _]))
@@ -267,45 +272,60 @@ pub fn find_races(
     let ram = || run.header().memory.spans_of(RegionKind::Ram);
     run.with_replay(|replay| {
         replay.go_to(run, from)?;
-        replay.cpu.set_watches(&run.watches(ram(), ram()), &Default::default());
-        replay.cpu.set_breakpoints([], OnBreakpoint::Log);
-        replay.cpu.find(BreakOn::Barriers);
-        let (mut order, mut core) = (Order::default(), run.core_at(from)?);
-        for start in (from..to).step_by(WINDOW as usize) {
-            let end = to.min(start + WINDOW);
-            replay.run_to(run, end)?;
-            let mut events =
-                run.events(start, end - 1).collect::<Result<Vec<_>>>()?.into_iter().peekable();
-            let mut barriers = replay.cpu.take_hits().into_iter().peekable();
-            let accesses = replay.cpu.take_accesses().into_iter().map(Some);
-            for access in accesses.chain([None]) {
-                let step = access.map_or(end, |access| access.step);
-                loop {
-                    let barrier = barriers.peek().map_or(Step::MAX, |&(step, _)| step);
-                    if let Some(event) = events.next_if(|event| event.step <= step.min(barrier)) {
-                        order.event(event.core, event.step, &event.kind);
-                        core = event.next_core();
-                    } else if barriers.next_if(|_| barrier <= step).is_some() {
-                        order.barrier(core, barrier);
-                    } else {
-                        break;
+        let interest = Interest {
+            watches: run.watches(ram(), ram()),
+            instructions: BreakOn::Barriers,
+            ..Interest::default()
+        };
+        let (mut order, mut core, mut entry) = (Order::default(), run.core_at(from)?, None);
+        replay.observe(
+            run,
+            &interest,
+            to,
+            |Observed { steps: Range { start, end }, hits, accesses, cpu }| {
+                let mut events =
+                    run.events(start, end - 1).collect::<Result<Vec<_>>>()?.into_iter().peekable();
+                let mut barriers = hits.into_iter().peekable();
+                let accesses = accesses.into_iter().map(Some);
+                for access in accesses.chain([None]) {
+                    let step = access.map_or(end, |access| access.step);
+                    loop {
+                        let barrier = barriers.peek().map_or(Step::MAX, |&(step, _)| step);
+                        if let Some(event) = events.next_if(|event| event.step <= step.min(barrier))
+                        {
+                            order.event(event.core, event.step, &event.kind);
+                            core = event.next_core();
+                            if matches!(event.kind, EventKind::Exception(_)) {
+                                entry = Some(event.step);
+                            }
+                        } else if barriers.next_if(|_| barrier <= step).is_some() {
+                            order.barrier(core, barrier);
+                        } else {
+                            break;
+                        }
+                    }
+                    let Some(access) = access else { break };
+                    match access.by {
+                        Actor::Cpu => order.access(core, access, cpu.ordering_at(access.pc), race),
+                        // Lazy stacking interrupts nothing.
+                        Actor::Exception if access.write && entry != Some(step) => order.access(
+                            core,
+                            Access { by: Actor::Cpu, ..access },
+                            Ordering::Stack,
+                            race,
+                        ),
+                        Actor::Exception | Actor::Host => {
+                            order.access(core, access, Ordering::Stack, race)
+                        }
+                        Actor::Dma | Actor::Flash | Actor::Debugger => {}
                     }
                 }
-                let Some(access) = access else { break };
-                match access.by {
-                    Actor::Cpu => {
-                        order.access(core, access, replay.cpu.ordering_at(access.pc), race)
-                    }
-                    Actor::Exception | Actor::Host => {
-                        order.access(core, access, Ordering::Stack, race)
-                    }
-                    Actor::Dma | Actor::Flash | Actor::Debugger => {}
-                }
-            }
-            if !goes_on(&order, end - start) {
-                break;
-            }
-        }
-        Ok(())
+                Ok(if goes_on(&order, end - start) {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(())
+                })
+            },
+        )
     })
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use thumbback_formats::{
-    CoreNumber, Crash, CrashKind, EndReason, Event, EventKind, Guess, Span, Step,
+    CoreNumber, Crash, CrashKind, EndReason, Event, EventKind, Guess, Span, Stacking, Step,
 };
 
 use crate::error::Result;
@@ -24,6 +24,25 @@ impl Store {
             let events = position(from)..position(to.saturating_add(1));
             events.map(move |index| Ok(segment.events[index].clone())).chain(error)
         })
+    }
+
+    /// Whether `core`, which has just returned from an exception at `time`, enters the next one
+    /// before it runs an instruction. Only sleep, DMA and other cores can come between.
+    pub(crate) fn tail_chains_at(&self, core: CoreNumber, mut time: Step) -> Result<bool> {
+        while let Some(step) = self.nearest_turn(core, time, Direction::Forward)? {
+            let mut is_outside = false;
+            for event in self.events(step, step) {
+                match event?.kind {
+                    EventKind::Exception(entry) => return Ok(entry.stacking == Stacking::TailChain),
+                    kind => is_outside |= matches!(kind, EventKind::Outside(_)),
+                }
+            }
+            if !is_outside {
+                break;
+            }
+            time = step + 1;
+        }
+        Ok(false)
     }
 
     /// The core that takes `step`.

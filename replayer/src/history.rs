@@ -1,7 +1,7 @@
 //! Every access to some addresses, in either order.
 
 use std::collections::VecDeque;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
 use thumbback_cpu::Access;
@@ -55,9 +55,9 @@ impl Accesses {
         self.ready.extend(self.run.map_segments(&batch, |replay, number| {
             let mut accesses = VecDeque::new();
             self.run.summary(number)?;
-            self.run.scan_segment(replay, number, self.steps, &self.filter, &mut |replay| {
-                accesses.extend(replay.cpu.take_accesses());
-                true
+            self.run.scan_segment(replay, number, self.steps, &self.filter, |window| {
+                accesses.extend(window.accesses);
+                ControlFlow::Continue(())
             })?;
             Ok(accesses)
         }));

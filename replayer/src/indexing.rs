@@ -7,7 +7,7 @@ use thumbback_formats::{PAGE_SIZE, SegmentNumber, SegmentWords};
 
 use crate::error::Result;
 use crate::index::{SAVE_INTERVAL, parts_in};
-use crate::internal::{Replay, Run};
+use crate::internal::{Interest, Replay, Run};
 
 impl Run {
     /// Keeps the words that `replay` noted in the pages of `traced`, over the whole segment.
@@ -71,7 +71,7 @@ impl Run {
                 );
                 if is_needed {
                     replay.load(self, number)?;
-                    replay.cpu.set_watches(&Watches::default(), &all);
+                    replay.look_for(&Interest { surveyed: all.clone(), ..Interest::default() });
                     replay.run_to(self, facts.last)?;
                     self.learn(number, &all, replay)?;
                 }

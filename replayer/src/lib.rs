@@ -53,6 +53,7 @@ mod history;
 mod index;
 mod indexing;
 mod memory;
+mod observe;
 mod place;
 mod replay;
 mod run;
@@ -71,6 +72,7 @@ pub mod internal {
     pub use crate::cursor::Cursor;
     pub use crate::error::{Result, emulator_error, error, fail};
     pub use crate::history::Accesses;
+    pub use crate::observe::{Interest, Observed};
     pub use crate::replay::{Progress, Replay};
     pub use crate::run::Run;
     pub use crate::search::{Cancel, Filter, Found, Hit};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use thumbback_cpu::{Bus, Cpu, OnBreakpoint, Requester, Stop, Watches};
+use thumbback_cpu::{Bus, Cpu, Requester, Stop};
 use thumbback_formats::{
     Address, CoreNumber, Event, EventKind, FpRegisters, MemoryImage, Predictor, ReadCursor,
     Registers, Segment, SegmentNumber, Span, Step, state_hash,
@@ -159,14 +159,6 @@ impl Replay {
         Ok(())
     }
 
-    /// Takes away all breakpoints and watches, and what they have logged.
-    pub fn stop_looking(&mut self) {
-        self.cpu.set_breakpoints([], OnBreakpoint::Log);
-        self.cpu.find(thumbback_cpu::BreakOn::Nothing);
-        self.cpu.set_watches(&Watches::default(), &Watches::default());
-        let _ = (self.cpu.take_hits(), self.cpu.take_accesses(), self.cpu.take_words());
-    }
-
     /// The next event in the segment that the replay must act on.
     pub fn next_event(&mut self) -> Option<&Event> {
         let Devices { segment, position, .. } = &mut self.devices;
@@ -225,6 +217,12 @@ impl Replay {
         self.roll_over(run)?;
         let progress = self.advance_in_segment(target.min(self.devices.segment.last));
         let progress = progress.map_err(|cause| self.diverged(run, &cause))?;
+        if matches!(progress, Progress::Returned { .. })
+            && self.cpu.has_logged_unstacking()
+            && run.tail_chains_at(self.cpu.running(), self.cpu.step())?
+        {
+            self.cpu.forget_unstacking();
+        }
         // Events that take no step may still lie at the very end.
         if self.cpu.step() == self.devices.segment.last {
             while self.next_event().is_some_and(|event| matches!(event.kind, EventKind::Turn(_))) {

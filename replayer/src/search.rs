@@ -1,15 +1,17 @@
 //! Finding the next or the last step that meets a breakpoint or touches an address.
 
-use thumbback_cpu::{Access, OnBreakpoint, Watches};
+use std::ops::ControlFlow;
+
+use thumbback_cpu::{Access, Watches};
 use thumbback_formats::{Address, SegmentNumber, Span, Step};
 
 use crate::error::Result;
-use crate::internal::{Cursor, Direction, Replay, Run, worker_count};
+use crate::internal::{Cursor, Direction, Interest, Observed, Replay, Run, worker_count};
 
 /// Most searches end close by, so they start with this many steps and look ever further.
 const FIRST_WINDOW: Step = 64;
 const WINDOW_GROWTH: Step = 8;
-/// The most steps whose hits are held at once.
+/// From this many steps on, whole segments are replayed on all host cores.
 const LARGEST_WINDOW: Step = 1 << 18;
 
 /// What a search looks for.
@@ -68,26 +70,19 @@ impl Run {
         }
     }
 
-    /// Replays the part of a segment that lies in `from..to`, and hands what it logs to `take` in
-    /// pieces, for as long as that gives `true`.
+    /// Replays the part of a segment that lies in `from..to`, and hands each window to `take` until it breaks.
     pub(crate) fn scan_segment(
         &self,
         replay: &mut Replay,
         number: SegmentNumber,
         (from, to): (Step, Step),
         filter: &Filter,
-        take: &mut dyn FnMut(&mut Replay) -> bool,
+        mut take: impl FnMut(Observed) -> ControlFlow<()>,
     ) -> Result<()> {
         let facts = self.facts(number);
         replay.load(self, number)?;
         replay.run_to(self, from)?;
-        replay.look_for(filter);
-        while replay.cpu.step() < to.min(facts.last) {
-            replay.run_to(self, (replay.cpu.step() + LARGEST_WINDOW).min(to).min(facts.last))?;
-            if !take(replay) {
-                break;
-            }
-        }
+        replay.observe(self, &filter.interest(), to.min(facts.last), |window| Ok(take(window)))?;
         if from <= facts.first && replay.cpu.step() == facts.last {
             self.learn(number, &filter.watches, replay)?;
         }
@@ -95,15 +90,29 @@ impl Run {
     }
 }
 
-impl Replay {
-    fn look_for(&mut self, filter: &Filter) {
-        self.cpu.set_breakpoints(filter.breakpoints.iter().copied(), OnBreakpoint::Log);
-        self.cpu.set_watches(&filter.watches, &Watches::default());
+impl Filter {
+    fn interest(&self) -> Interest {
+        Interest {
+            breakpoints: self.breakpoints.clone(),
+            watches: self.watches.clone(),
+            ..Interest::default()
+        }
     }
+}
 
-    /// Empties the logs, and gives the hit in them that a search in `direction` meets first.
-    fn take_hit(&mut self, direction: Direction) -> Option<Hit> {
-        let (breakpoints, mut accesses) = (self.cpu.take_hits(), self.cpu.take_accesses());
+/// Keeps in `best` the hit that a search in `direction` meets first, and breaks once that is final.
+fn keep_nearest(best: &mut Option<Hit>, window: Observed, direction: Direction) -> ControlFlow<()> {
+    *best = window.nearest_hit(direction).or(best.take());
+    if direction == Direction::Forward && best.is_some() {
+        ControlFlow::Break(())
+    } else {
+        ControlFlow::Continue(())
+    }
+}
+
+impl Observed<'_> {
+    fn nearest_hit(self, direction: Direction) -> Option<Hit> {
+        let Self { hits: breakpoints, mut accesses, .. } = self;
         let steps = breakpoints
             .iter()
             .map(|&(step, _)| step)
@@ -162,9 +171,8 @@ impl Cursor {
             }
             let hits = run.map_segments(&batch, |replay, number| {
                 let mut best = None;
-                run.scan_segment(replay, number, (from, to), filter, &mut |replay| {
-                    best = replay.take_hit(direction).or(best.take());
-                    !forward || best.is_none()
+                run.scan_segment(replay, number, (from, to), filter, |window| {
+                    keep_nearest(&mut best, window, direction)
                 })?;
                 Ok(best)
             });
@@ -184,9 +192,11 @@ impl Cursor {
         let run = self.run().clone();
         self.keep_checkpoint(start)?;
         let replay = self.replay_at(start)?;
-        replay.look_for(filter);
-        let hit = replay.run_to(&run, end).map(|()| replay.take_hit(direction));
+        let mut best = None;
+        let scanned = replay.observe(&run, &filter.interest(), end, |window| {
+            Ok(keep_nearest(&mut best, window, direction))
+        });
         replay.stop_looking();
-        hit
+        scanned.map(|()| best)
     }
 }

@@ -5,7 +5,7 @@ use std::ops::{ControlFlow, Range};
 use rustc_hash::FxHashMap;
 use thumbback_cpu::{Block, Cpu};
 use thumbback_formats::{Address, CoreNumber, EventKind, Registers, Step, exception};
-use thumbback_replayer::internal::{Progress, Replay, Result, Run, sleeps_in};
+use thumbback_replayer::internal::{Interest, Progress, Replay, Result, Run, sleeps_in};
 
 use crate::{current_task, running_task};
 
@@ -163,7 +163,7 @@ pub fn passages(
 ) -> Result<Vec<Strand>> {
     let mut replay = Replay::new(run)?;
     replay.go_to(run, steps.start)?;
-    replay.cpu.leave_trail();
+    replay.look_for(&Interest { code: true, ..Interest::default() });
     let mut strands = Strands {
         run,
         all: Vec::new(),

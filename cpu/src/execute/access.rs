@@ -38,7 +38,7 @@ impl Core {
         if write && flags & flag::RESERVED != 0 {
             self.turns.break_reservations(&self.memory, &range);
         }
-        if flags & traced != 0 {
+        if flags & (traced | flag::SURVEYED) != 0 {
             let span = Span::new(self.memory.home(range.start), range.len() as u32);
             self.tracer.note_words(&range, write);
             self.stop_if_caught(span, write);

@@ -4,7 +4,7 @@
 use std::ffi::{c_int, c_void};
 use std::ptr;
 
-use thumbback_formats::{Address, CoreModel, PAGE_SIZE};
+use thumbback_formats::{Address, CoreModel, PAGE_SIZE, PageWords};
 use unicorn_engine::{self as uc, ArmCpuModel, ControlType, uc_engine, uc_error};
 
 /// Translated code beyond this is dropped and made again. The default is 1 GiB.
@@ -26,6 +26,15 @@ pub(crate) struct HiddenState {
     pub(crate) stack_limits: [u32; 2],
     pub(crate) fpccr: u32,
     pub(crate) default_fpscr: u32,
+}
+
+/// What code is translated to do.
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    /// This needs [`Engine::prepare_marks`].
+    pub(crate) marks_accesses: bool,
+    pub(crate) traps_unaligned: bool,
+    pub(crate) traps_division: bool,
 }
 
 /// What translated code keeps up to date.
@@ -90,7 +99,14 @@ pub(crate) struct Embedder<C> {
 unsafe extern "C" {
     fn uc_embed(engine: *mut uc_engine, embedder: *const c_void) -> bool;
     fn uc_embed_release(engine: *mut uc_engine);
-    fn uc_embed_run(engine: *mut uc_engine, traps: u32, is_single: bool) -> c_int;
+    fn uc_embed_run(engine: *mut uc_engine, settings: u32, is_single: bool) -> c_int;
+    fn uc_embed_prepare_marks(engine: *mut uc_engine) -> bool;
+    fn uc_embed_take_marks(
+        engine: *mut uc_engine,
+        page: Address,
+        is_store: bool,
+        words: &mut PageWords,
+    );
     fn uc_embed_open_page(engine: *mut uc_engine, page: Address, offset: usize, kind: AccessKind);
     fn uc_embed_close_pages(engine: *mut uc_engine);
     fn uc_embed_forget_code(engine: *mut uc_engine, offset: usize, size: usize);
@@ -169,14 +185,24 @@ impl Engine {
     ///
     /// # Safety
     /// The callbacks run, so nothing that they touch may be borrowed.
-    pub(crate) unsafe fn run(
-        self,
-        traps_unaligned: bool,
-        traps_division: bool,
-        is_single: bool,
-    ) -> Option<u32> {
-        let traps = u32::from(traps_unaligned) << 18 | u32::from(traps_division) << 19;
-        unsafe { uc_embed_run(self.0, traps, is_single) }.try_into().ok()
+    pub(crate) unsafe fn run(self, settings: Settings, is_single: bool) -> Option<u32> {
+        let Settings { marks_accesses, traps_unaligned, traps_division } = settings;
+        let bits = u32::from(marks_accesses) << 16
+            | u32::from(traps_unaligned) << 18
+            | u32::from(traps_division) << 19;
+        unsafe { uc_embed_run(self.0, bits, is_single) }.try_into().ok()
+    }
+
+    /// Gives `false` if the host has no room for the marks of accesses.
+    pub(crate) fn prepare_marks(self) -> bool {
+        unsafe { uc_embed_prepare_marks(self.0) }
+    }
+
+    /// Moves the marks of a page's loads or stores into `words`.
+    pub(crate) fn take_marks(self, page: Address, is_store: bool, words: &mut PageWords) {
+        if self.prepare_marks() {
+            unsafe { uc_embed_take_marks(self.0, page / PAGE_SIZE * PAGE_SIZE, is_store, words) };
+        }
     }
 
     /// Lets translated code make such accesses to a page by itself. `offset` is where `address`

@@ -22,6 +22,8 @@ pub(crate) mod flag {
     pub(crate) const FLASH: u8 = 32;
     /// Another core's exclusive monitor is armed for a word in it.
     pub(crate) const RESERVED: u8 = 64;
+    /// Its words are noted as they are used. Translated code does that by itself.
+    pub(crate) const SURVEYED: u8 = 128;
 }
 
 pub(crate) struct Memory {

@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
-use thumbback_formats::{Actor, Address, AddressSet, PAGE_SIZE, PageWords, Span, Step};
+use thumbback_formats::{Actor, Address, AddressSet, MemoryMap, PAGE_SIZE, PageWords, Span, Step};
 
+use crate::state::engine::Engine;
 use crate::state::memory::{Memory, flag};
 
 /// An access of at most four bytes. Wider ones are logged word by word.
@@ -49,6 +50,8 @@ pub(crate) struct Tracer {
     watches: Watches,
     /// Pages whose words are noted in `words` even though nothing in them is watched.
     surveyed: Watches,
+    /// Whether translated code marks the words that it uses, so that those pages need no tracing.
+    pub(crate) has_marks: bool,
     /// Accesses that end the run after their step.
     pub(crate) catches: Watches,
     pub(crate) has_catches: bool,
@@ -68,6 +71,7 @@ impl Tracer {
     pub(crate) fn set(
         &mut self,
         memory: &mut Memory,
+        engine: Engine,
         watches: &Watches,
         surveyed: &Watches,
     ) -> bool {
@@ -76,6 +80,7 @@ impl Tracer {
         }
         self.flag_pages(memory, false);
         (self.watches, self.surveyed) = (watches.clone(), surveyed.clone());
+        self.has_marks = *surveyed != Watches::default() && engine.prepare_marks();
         self.flag_pages(memory, true);
         true
     }
@@ -87,8 +92,12 @@ impl Tracer {
     }
 
     fn flag_pages(&self, memory: &mut Memory, on: bool) {
-        for Watches { reads, writes } in [&self.watches, &self.surveyed, &self.catches] {
-            for (set, traced) in [(reads, flag::TRACE_READS), (writes, flag::TRACE_WRITES)] {
+        const TRACED: [u8; 2] = [flag::TRACE_READS, flag::TRACE_WRITES];
+        let surveyed = if self.has_marks { [flag::SURVEYED; 2] } else { TRACED };
+        for (Watches { reads, writes }, flags) in
+            [(&self.watches, TRACED), (&self.surveyed, surveyed), (&self.catches, TRACED)]
+        {
+            for (set, traced) in [reads, writes].into_iter().zip(flags) {
                 for span in set.spans() {
                     span.blocks(PAGE_SIZE).for_each(|page| memory.set_traced(page, traced, on));
                 }
@@ -122,6 +131,37 @@ impl Tracer {
             };
             used.drain(..).map(take).collect()
         })
+    }
+
+    /// Adds the marks of the surveyed pages to `words`, from each address that they have.
+    pub(crate) fn take_marks(
+        &self,
+        engine: Engine,
+        map: &MemoryMap,
+        words: &mut [FxHashMap<Address, PageWords>; 2],
+    ) {
+        for (kind, set) in [&self.surveyed.reads, &self.surveyed.writes]
+            .into_iter()
+            .enumerate()
+            .filter(|_| self.has_marks)
+        {
+            for (region, span) in map
+                .regions()
+                .iter()
+                .flat_map(|region| set.spans().iter().map(move |&span| (region, span)))
+            {
+                let home = Span::new(region.home_of(region.span.start), region.span.len);
+                for page in
+                    home.intersection(span).into_iter().flat_map(|part| part.blocks(PAGE_SIZE))
+                {
+                    engine.take_marks(
+                        region.span.start + (page - home.start),
+                        kind == 1,
+                        words[kind].entry(page).or_default(),
+                    );
+                }
+            }
+        }
     }
 
     /// Takes back what an abandoned instruction did at `step`, as it will be run again.

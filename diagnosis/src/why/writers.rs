@@ -1,8 +1,10 @@
 //! The last step that wrote a register, or some memory.
 
-use thumbback_cpu::{Access, BreakOn, Flow, OnBreakpoint, Register, S0};
+use thumbback_cpu::{Access, BreakOn, Flow, Register, S0};
 use thumbback_formats::{Address, CoreNumber, EventKind, Span, Step};
-use thumbback_replayer::internal::{Cursor, Direction, Filter, Found, Progress, Replay, Result};
+use thumbback_replayer::internal::{
+    Cursor, Direction, Filter, Found, Interest, Progress, Replay, Result,
+};
 
 const FIRST_WINDOW: Step = 32;
 const LARGEST_WINDOW: Step = 1 << 22;
@@ -113,8 +115,7 @@ fn possible_writers(
     let mut writers = Vec::new();
     cursor.keep_checkpoint(start)?;
     let replay = cursor.replay_at(start)?;
-    replay.cpu.set_breakpoints([], OnBreakpoint::Log);
-    replay.cpu.find(BreakOn::Writers(register));
+    replay.look_for(&Interest { instructions: BreakOn::Writers(register), ..Interest::default() });
     let index = frame_registers().position(|own| own == Some(register)).map(|index| index as u32);
     let mut scan = || {
         while replay.cpu.step() < end {

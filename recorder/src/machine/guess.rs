@@ -84,7 +84,7 @@ impl Machine {
                 .trials
                 .cpu
                 .insert(Cpu::new(self.setup.board.core, &self.setup.board.memory).ok()?);
-            copy.leave_trail();
+            copy.leave_trail(true);
         }
         let (world, now) = (&self.world, self.cpu.step());
         let preview = |word, step, written: &_| world.preview(word, now + step, written);
