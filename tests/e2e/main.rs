@@ -10,6 +10,7 @@ mod damage;
 mod devices;
 mod editors;
 mod endings;
+mod engine;
 mod exports;
 mod format;
 mod gdb;

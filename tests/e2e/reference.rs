@@ -106,6 +106,12 @@ impl Reference {
         });
     }
 
+    fn stack(&mut self, start: u32, words: Vec<u32>) {
+        (0..)
+            .zip(words)
+            .for_each(|(index, word)| self.access(start + 4 * index, 4, Some(word), "exception"));
+    }
+
     fn instruction(&mut self, text: &str, before: &Registers, after: &Registers) {
         let (name, operands) = text.split_once(' ').unwrap_or((text, ""));
         let name = name.split('.').next().unwrap();
@@ -165,6 +171,8 @@ impl Reference {
             .collect();
         let mut texts = HashMap::new();
         let mut before = timeline.registers().unwrap();
+        // Where a frame has room for floating-point registers that have not been stored yet.
+        let mut reserved = None;
         while timeline.step() {
             let (after, entry) =
                 (timeline.registers().unwrap(), entries.get(&(timeline.now() - 1)));
@@ -174,17 +182,9 @@ impl Reference {
                 texts.entry(code).or_insert_with(|| thumbback_cpu::disassemble(0, &code).unwrap());
             if entry == Some(&false) {
                 let xpsr = before.xpsr | (before.sp & 4) << 7;
-                let mut frame =
-                    [&before.r[..4], &[before.r[12], before.lr, before.pc, xpsr]].concat();
-                frame.extend(
-                    before.s[..16]
-                        .iter()
-                        .chain([&before.fpscr])
-                        .filter(|_| before.control & 4 != 0),
-                );
-                (0..).zip(frame).for_each(|(index, word)| {
-                    reference.access(after.sp + 4 * index, 4, Some(word), "exception")
-                });
+                let frame = [&before.r[..4], &[before.r[12], before.lr, before.pc, xpsr]].concat();
+                reference.stack(after.sp, frame);
+                reserved = (before.control & 4 != 0).then_some(after.sp + 32).or(reserved);
             } else if entry.is_none() && text.starts_with("bkpt") {
                 // The firmware prints ten bytes, and then exits with two words.
                 let (start, end) =
@@ -194,12 +194,17 @@ impl Reference {
                     reference.access(address, (4 - address % 4).min(end - address), None, "host");
                 }
             } else if entry.is_none() && condition_holds(before.xpsr) {
+                if let Some(start) = reserved.take_if(|_| text.starts_with('v')) {
+                    reference.stack(start, [&before.s[..16], &[before.fpscr]].concat());
+                }
                 reference.instruction(text, &before, &after);
             }
-            if entry.is_none() && before.xpsr & 0x1FF != after.xpsr & 0x1FF {
+            let tail_chains = entries.get(&timeline.now()) == Some(&true);
+            if entry.is_none() && before.xpsr & 0x1FF != after.xpsr & 0x1FF && !tail_chains {
                 let frame = before.sp
                     + if text.starts_with("pop") { 4 * text.split(',').count() as u32 } else { 0 };
-                let words = if after.control & 4 != 0 { 25 } else { 8 };
+                let words =
+                    if after.control & 4 != 0 && reserved.take().is_none() { 25 } else { 8 };
                 (0..words)
                     .for_each(|index| reference.access(frame + 4 * index, 4, None, "exception"));
             }

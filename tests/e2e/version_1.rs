@@ -75,6 +75,22 @@ fn a_live_run_with_a_debuggers_changes() {
     assert_eq!(recorded.json("info")["end"]["code"], 3 * (55 + 10));
 }
 
+/// The values are those that the release which made the files printed.
+#[test]
+fn instructions_that_are_now_corrected_keep_their_results() {
+    for (name, results) in [
+        ("corrected-m0.tbk", "{1, 0, 0, 0, 0, 0, 0, 0}"),
+        ("corrected-m33.tbk", "{3, 1, 1317011455, 2282824243, 1065353216, 1, 0, 0}"),
+    ] {
+        let recorded = stored(name);
+        assert_eq!(recorded.json("mem results")["text"], results);
+        let cut = Files::new();
+        let cut_path = cut.path("cut.tbk");
+        assert_eq!(recorded.run(&format!("cut --from 5 -o {cut_path}")).status, 0);
+        Recorded::of(&std::fs::read(cut_path).unwrap()).verify();
+    }
+}
+
 #[test]
 fn an_index_is_used_as_it_is() {
     let (recorded, index) = (stored("counter.tbk"), std::fs::read(path("counter.index")).unwrap());

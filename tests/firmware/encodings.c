@@ -21,7 +21,7 @@ extern uint32_t stack_top[];
 #define FIELD ((volatile uint16_t *)(scratch_address + 0x1000))
 #define SLOT (FIELD + FIELD_BYTES / 4)
 
-/* xtask/src/sweep/mod.rs names these words. */
+/* xtask/src/sweep.rs names these words. */
 struct outcome {
     uint32_t code, xpsr_before, frame[8], high[8], psp, special, cfsr, address, fpscr, singles, memory;
 };

@@ -33,6 +33,15 @@ fn lint_other_languages() -> Result<()> {
         "-Duint32_t=unsigned long",
     ]);
     run(cppcheck.arg("-I").arg(firmware::folder().join("support")).args(&sources))?;
+    // These are parts of Unicorn's files, so the compiler checks them as it builds those.
+    run(Command::new("cppcheck")
+        .args([
+            "--quiet",
+            "--error-exitcode=1",
+            "--enable=warning,portability",
+            "--suppress=unknownMacro",
+        ])
+        .args(files(&root().join("cpu/unicorn"), "c")?))?;
     run(Command::new("rustfmt").arg("--check").args(files(&firmware::folder(), "rs")?))?;
 
     let scripts =

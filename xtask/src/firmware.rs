@@ -128,6 +128,18 @@ impl Firmware {
             }
         }
         let mut gcc = Command::new("arm-none-eabi-gcc");
+        if text.contains("<sqlite3.h>") {
+            let library = crate_folder("libsqlite3-sys")?.join("sqlite3");
+            gcc.args([
+                "-DSQLITE_OS_OTHER",
+                "-DSQLITE_THREADSAFE=0",
+                "-DSQLITE_TEMP_STORE=3",
+                "-DSQLITE_OMIT_WAL",
+                "-DSQLITE_OMIT_LOAD_EXTENSION",
+            ]);
+            sources.push(library.join("sqlite3.c"));
+            includes.push(library);
+        }
         if text.contains("<libopencm3/") {
             let (library, family) =
                 (libopencm3()?, self.flags.iter().find_map(|flag| flag.strip_prefix("-DSTM32")));

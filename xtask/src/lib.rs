@@ -5,6 +5,7 @@ pub mod gdb;
 pub mod images;
 pub mod packages;
 pub mod qemu;
+pub mod sweep;
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};

@@ -6,11 +6,13 @@ mod demo;
 mod dist;
 mod setup;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 use setup::{Need, install};
+use xtask::firmware::Core;
+use xtask::sweep::Extent;
 
 const USAGE: &str = "\
 usage: cargo xtask TASK
@@ -19,6 +21,7 @@ usage: cargo xtask TASK
   test             run every check
   bench [NAME...]  measure against QEMU: everything, or the parts that are named
   images [NAME...] run the vendors' binaries in tests/images.tsv, and say which do their job
+  sweep            compare every encoding with QEMU, on each core
   catalogue        write the chip catalogue anew, from registry packages
   dist             build the archive of a release
   setup            only install what these need";
@@ -30,6 +33,16 @@ fn build() -> Result<PathBuf> {
     }
     xtask::run(xtask::cargo().args(["build", "--locked", "--release"]))?;
     Ok(xtask::target().join("release/thumbback"))
+}
+
+fn sweep(thumbback: &Path) -> Result<()> {
+    for core in Core::ALL {
+        println!(
+            "{core:?}: {:#?}",
+            xtask::sweep::sweep(thumbback, core, Extent { stride: 1, samples: 32 })?
+        );
+    }
+    Ok(())
 }
 
 fn main() -> ExitCode {
@@ -55,6 +68,7 @@ fn run_task() -> Result<()> {
         ["images", ref parts @ ..] => {
             install(Need::Test).and_then(|()| xtask::images::print_table(&build()?, parts))
         }
+        ["sweep"] => install(Need::Test).and_then(|()| sweep(&build()?)),
         ["dist"] => install(Need::Demo).and_then(|()| dist::run(&build()?)),
         ["setup"] => install(Need::Test),
         _ => bail!(USAGE),

@@ -20,16 +20,18 @@ pub fn machine(core: Core) -> &'static str {
 
 /// QEMU with the console on standard input and output. `icount` is the rest of that option.
 pub fn command(machine: &str, firmware: &Path, icount: &str) -> Command {
+    let mut qemu = plain(machine, firmware);
+    qemu.args(["-icount", &format!("shift=5,{icount}")]);
+    qemu
+}
+
+/// As [`command`], but it counts no instructions, which is QEMU at its fastest.
+pub fn plain(machine: &str, firmware: &Path) -> Command {
     let mut qemu = crate::limited("qemu-system-arm");
     qemu.args([
         "-M", machine, "-display", "none", "-monitor", "none", "-nic", "none", "-serial", "stdio",
     ]);
-    qemu.args([
-        "-semihosting-config",
-        "enable=on,userspace=on",
-        "-icount",
-        &format!("shift=5,{icount}"),
-    ]);
+    qemu.args(["-semihosting-config", "enable=on,userspace=on"]);
     if firmware.extension() == Some("hex".as_ref()) {
         qemu.arg("-device").arg(format!("loader,file={}", firmware.display()));
     } else {

@@ -46,23 +46,21 @@ pub fn run(bench: &Bench) -> Result<()> {
     let lua = || Firmware::new("lua", Core::M3).flag("-DFIB=50");
     let with_mpu = || lua().flag(firmware::folder().join("bench/mpu.c").display().to_string());
     let mut cases = [
-        ("As it is", lua(), ""),
-        ("With MPU regions of whole pages", with_mpu(), ""),
-        ("With a 32-byte region in the page of the stack", with_mpu().flag("-DIN_STACK"), ""),
-        ("With `--check-alignment`", lua(), "--check-alignment"),
+        ("As it is", lua()),
+        ("With MPU regions of whole pages", with_mpu()),
+        ("With a 32-byte region in the page of the stack", with_mpu().flag("-DIN_STACK")),
     ]
-    .map(|(name, firmware, flags)| (name, firmware, flags, Times::default()));
+    .map(|(name, firmware)| (name, firmware, Times::default()));
     for _ in 0..5 {
-        for (_, firmware, flags, times) in &mut cases {
-            let mut record =
-                bench.thumbback(&format!("record -o run.tbk --max-steps 100M {flags}"));
+        for (_, firmware, times) in &mut cases {
+            let mut record = bench.thumbback("record -o run.tbk --max-steps 100M");
             record.arg(firmware.build()?);
             times.add(|| output(&mut record))?;
         }
     }
     heading(&["100M steps of Lua", "record", "Ratio"]);
-    for (name, _, _, times) in &cases {
-        println!("| {name} | {times} | {:.2} |", times.median() / cases[0].3.median());
+    for (name, _, times) in &cases {
+        println!("| {name} | {times} | {:.2} |", times.median() / cases[0].2.median());
     }
     Ok(())
 }

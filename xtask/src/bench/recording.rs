@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use serde_json::Value;
 use xtask::firmware::Core::{M3, M4F};
 use xtask::firmware::Firmware;
-use xtask::{cargo, limited, output, qemu, target};
+use xtask::{output, qemu};
 
 use super::Bench;
 use super::measure::{Times, heading, scattered};
@@ -27,8 +27,10 @@ pub fn workloads() -> Vec<Workload> {
     let all = [
         ("lua", "compute", Firmware::new("lua", M3).flag("-DFIB=31")),
         ("zlib", "compute", Firmware::new("zlib", M3).flag("-DROUNDS=25")),
+        ("sqlite", "compute", Firmware::new("bench/sqlite", M3)),
         ("floats", "compute", Firmware::new("bench/floats", M4F)),
         ("switching", "interrupts", Firmware::new("bench/switching", M3)),
+        ("guards", "interrupts", Firmware::new("bench/switching", M3).flag("-DGUARDS")),
         ("fast-timer", "interrupts", Firmware::new("bench/fast_timer", M3)),
         ("status", "devices", poll().flag("-DPOLLED=UART_STATE")),
         ("counter", "devices", poll().flag("-DPOLLED=TIMER_VALUE").flag("-DCOUNTING")),
@@ -39,20 +41,14 @@ pub fn workloads() -> Vec<Workload> {
 }
 
 pub fn run(bench: &Bench) -> Result<()> {
-    output(cargo().args([
-        "build",
-        "--locked",
-        "--release",
-        "--package=thumbback-cpu",
-        "--example=bare_unicorn",
-    ]))?;
     heading(&[
         "Workload",
         "Steps",
         "record",
         "QEMU's record",
         "Ratio",
-        "Unicorn alone",
+        "Plain QEMU",
+        "Ratio",
         "verify",
         "QEMU's replay",
         "Bits a step",
@@ -77,14 +73,8 @@ fn measure(bench: &Bench, workload: &Workload) -> Result<f64> {
         bench.path("input"),
         letters.chain(std::iter::repeat_n(b'.', input_len / 4096)).collect::<Vec<_>>(),
     )?;
-    output(
-        Command::new("arm-none-eabi-objcopy")
-            .arg("-Obinary")
-            .arg(&elf)
-            .arg(bench.path("image.bin")),
-    )?;
 
-    let [mut ours, mut theirs, mut bare, mut verify, mut replay] =
+    let [mut ours, mut theirs, mut plain, mut verify, mut replay] =
         [(); 5].map(|()| Times::default());
     for round in 0..ROUNDS {
         let timed = |times: &mut Times, command: &mut Command| -> Result<Vec<u8>> {
@@ -105,10 +95,10 @@ fn measure(bench: &Bench, workload: &Workload) -> Result<f64> {
             ensure!(replayed == printed, "QEMU's replay of {} differs", workload.name);
         }
         if workload.group == "compute" {
-            let mut unicorn = limited(target().join("release/examples/bare_unicorn"));
+            let mut command = qemu::plain(machine, &elf);
             ensure!(
-                timed(&mut bare, unicorn.arg(bench.path("image.bin")))? == printed,
-                "Unicorn's {} differs",
+                timed(&mut plain, &mut command)? == printed,
+                "plain QEMU's {} differs",
                 workload.name
             );
         }
@@ -118,9 +108,14 @@ fn measure(bench: &Bench, workload: &Workload) -> Result<f64> {
     let number = |value: &Value| value.as_f64().unwrap_or(f64::NAN);
     let (steps, ratio) = (number(&info["last"]), ours.median() / theirs.median());
     let bits = (number(&info["size"]["total"]) - number(&info["size"]["image"])) * 8.0 / steps;
+    let plain_ratio = if workload.group == "compute" {
+        format!("{:.2}", ours.median() / plain.median())
+    } else {
+        "-".into()
+    };
     let name = format!("{}: {}", workload.group, workload.name);
     println!(
-        "| {name} | {:.0}M | {ours} | {theirs} | {ratio:.2} | {bare} | {verify} | {replay} | {bits:.4} |",
+        "| {name} | {:.0}M | {ours} | {theirs} | {ratio:.2} | {plain} | {plain_ratio} | {verify} | {replay} | {bits:.4} |",
         steps / 1e6
     );
     Ok(ratio)
