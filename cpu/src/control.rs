@@ -8,6 +8,7 @@ use thumbback_formats::{
 
 use crate::core::Core;
 use crate::decode::instruction::Ordering;
+use crate::state::checks::right;
 use crate::{
     Access, Block, BreakOn, Bus, Cpu, Instruction, OnBreakpoint, Protection, Traps, Watches,
 };
@@ -275,12 +276,17 @@ impl Cpu {
         let mut changes_fetches = old.execute_never != traps.execute_never;
         if core.checks.protection() != protection.as_ref() {
             // An RTOS moves a stack's guard at each switch, and that changes nothing about code.
-            changes_fetches |=
-                core.checks.protection().zip(protection.as_ref()).is_none_or(|(old, new)| {
-                    old.fetch_differences(new).any(|span| core.memory.may_hold_code(span))
-                });
+            if let Some((old, new)) = core.checks.protection().zip(protection.as_ref()) {
+                for (span, rights) in old.differences(new) {
+                    changes_fetches |=
+                        rights & right::EXECUTE_BY_ANYONE != 0 && core.memory.may_hold_code(span);
+                    core.engine.close_range(span);
+                }
+            } else {
+                changes_fetches = true;
+                core.engine.flush_tlb();
+            }
             core.checks.protect(protection);
-            core.engine.flush_tlb();
         }
         if changes_fetches {
             core.blocks.forget();

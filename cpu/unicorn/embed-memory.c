@@ -7,7 +7,6 @@ static CPUTLBEntry *embed_tlb(struct uc_struct *uc)
     return uc->embedding->tlb;
 }
 
-
 static void close_entry(CPUTLBEntry *entry)
 {
     entry->addr_read = entry->addr_write = -1;
@@ -65,6 +64,43 @@ void uc_embed_close_pages(uc_engine *uc)
     while (embedding->open_count > 0) {
         close_entry(embed_tlb(uc) + embedding->open_entries[--embedding->open_count]);
     }
+    memset(embedding->windows, 0, sizeof embedding->windows);
+}
+
+static inline struct uc_embed_window *window_for(struct uc_struct *uc, uint32_t address, uint32_t flags)
+{
+    return &uc->embedding->windows[flags / UC_EMBED_STORE % 4][(address >> TARGET_PAGE_BITS) % UC_EMBED_WINDOWS];
+}
+
+/* Closes the pages and the windows that overlap the addresses from `first` to `last`. */
+void uc_embed_close_range(uc_engine *uc, uint32_t first, uint32_t last)
+{
+    struct uc_embedding *embedding = uc->embedding;
+
+    for (uint32_t position = embedding->open_count; position-- > 0;) {
+        CPUTLBEntry *entry = embed_tlb(uc) + embedding->open_entries[position];
+        uint32_t page = MIN(entry->addr_read, entry->addr_write);
+
+        if (page <= last && (page | ~TARGET_PAGE_MASK) >= first) {
+            close_entry(entry);
+            embedding->open_entries[position] = embedding->open_entries[--embedding->open_count];
+        }
+    }
+    for (int kind = 0; kind < 4; kind++) {
+        for (int index = 0; index < UC_EMBED_WINDOWS; index++) {
+            struct uc_embed_window *window = &embedding->windows[kind][index];
+
+            if (window->start <= last && window->start + window->size > first) {
+                window->size = 0;
+            }
+        }
+    }
+}
+
+/* As uc_embed_open_page(), for a part of a page. Its accesses leave translated code, but not Unicorn. */
+void uc_embed_open_window(uc_engine *uc, uint32_t start, uint32_t size, size_t offset, uint32_t flags)
+{
+    *window_for(uc, start, flags) = (struct uc_embed_window){start, size, uc->embedding->embedder.memory + offset};
 }
 
 /* Lets translated code load from a page or store to it, at `offset` in memory, with no callback. */
@@ -151,13 +187,22 @@ static uint64_t embed_fetch(CPUArchState *env, uint32_t address, MemOp op)
     return code;
 }
 
-static inline uint64_t embed_access(CPUArchState *env, uint32_t address, uint32_t flags,
+static inline uint64_t QEMU_ALWAYS_INLINE embed_access(CPUArchState *env, uint32_t address, uint32_t flags,
                                     uint64_t value, TCGMemOpIdx oi, uintptr_t host_pc)
 {
     const struct uc_embedder *embedder = &env->uc->embedding->embedder;
 
     if (address % (1u << get_alignment_bits(get_memop(oi))) == 0) {
         flags |= get_mmuidx(oi) & ARM_MMU_IDX_M_PRIV ? UC_EMBED_PRIVILEGED : 0;
+        const struct uc_embed_window *window = window_for(env->uc, address, flags);
+        uint32_t within = address - window->start, size = flags % UC_EMBED_STORE;
+
+        if ((uint64_t)within + size <= window->size) {
+            if (flags & UC_EMBED_STORE) {
+                stn_le_p(window->memory + within, size, value);
+            }
+            return ldn_le_p(window->memory + within, size);
+        }
         struct uc_embed_outcome outcome =
             embedder->access(embedder->context, address, flags, value, host_pc);
         if (outcome.is_done) {

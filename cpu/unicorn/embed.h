@@ -63,6 +63,14 @@ struct uc_embed_jump {
     void *code;
 };
 
+/* The part of a page that may be accessed with no callback, where the MPU divides the page. */
+#define UC_EMBED_WINDOWS 16
+
+struct uc_embed_window {
+    uint32_t start, size;
+    uint8_t *memory;
+};
+
 struct uc_embedding {
     struct uc_embedder embedder;
     uint32_t settings;
@@ -72,6 +80,8 @@ struct uc_embedding {
     struct uc_embed_jump jumps[2][UC_EMBED_JUMPS];
     /* The entries without privilege, and then those with it. */
     void *tlb;
+    /* By the flags of the access, and then by its page. */
+    struct uc_embed_window windows[4][UC_EMBED_WINDOWS];
     uint32_t open_count;
     uint32_t open_entries[UC_EMBED_OPEN_PAGES];
 };

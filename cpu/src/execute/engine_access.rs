@@ -64,10 +64,14 @@ impl Core {
         };
         // The page is now flagged as touched, so its next accesses of this kind need not come here.
         let page = Span::new(address / PAGE_SIZE * PAGE_SIZE, PAGE_SIZE);
-        if flags & if is_store { SEEN_STORES } else { SEEN_LOADS } == 0
-            && self.checks.grants_page(page, right_for(kind), kind.is_privileged())
-        {
-            self.engine.open_page(address, start, kind);
+        if flags & if is_store { SEEN_STORES } else { SEEN_LOADS } == 0 {
+            match self.checks.granted_part(page, address, right_for(kind), kind.is_privileged()) {
+                Some(part) if part == page => self.engine.open_page(address, start, kind),
+                Some(part) => {
+                    self.engine.open_window(part, start - (address - part.start) as usize, kind)
+                }
+                None => {}
+            }
         }
         Some(value)
     }

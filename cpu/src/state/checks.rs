@@ -56,14 +56,13 @@ impl Protection {
         covering.fold(u8::MAX, |all, &(_, rights)| all & rights)
     }
 
-    /// The spans in which `other` gives other rights to fetch.
-    pub(crate) fn fetch_differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = Span> {
+    /// The spans in which `other` gives other rights, each with the rights that differ.
+    pub(crate) fn differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (Span, u8)> {
         self.rights.iter().chain(&other.rights).filter_map(move |&(start, _)| {
             let [(_, end, rights), (_, other_end, other_rights)] =
                 [self, other].map(|own| own.stretch_at(start));
             let len = (end.min(other_end) - u64::from(start)).try_into().unwrap_or(u32::MAX);
-            ((rights ^ other_rights) & right::EXECUTE_BY_ANYONE != 0)
-                .then_some(Span::new(start, len))
+            (rights != other_rights).then_some((Span::new(start, len), rights ^ other_rights))
         })
     }
 }
@@ -81,11 +80,8 @@ pub struct Mode {
 pub(crate) struct Checks {
     pub(crate) traps: Traps,
     protection: Option<Protection>,
-    /// The stretch of equal rights that was last asked about. Each access to a page that the MPU
-    /// divides comes here.
+    /// The stretch of equal rights that was last asked about.
     last_stretch: Cell<(Address, u64, u8)>,
-    /// The page that was last found to lack a right somewhere, and the rights that it lacks.
-    last_divided: Cell<(Address, u8)>,
 }
 
 fn with_privilege(right: u8, privileged: bool) -> u8 {
@@ -114,22 +110,25 @@ impl Checks {
         rights & with_privilege(right, privileged) != 0
     }
 
-    /// As [`Self::grants`], for a whole page.
+    /// The part of `page` around `address` that has `right`, if the address has.
     #[inline]
-    pub(crate) fn grants_page(&self, page: Span, right: u8, privileged: bool) -> bool {
-        let Some(protection) = &self.protection else { return true };
+    pub(crate) fn granted_part(
+        &self,
+        page: Span,
+        address: Address,
+        right: u8,
+        privileged: bool,
+    ) -> Option<Span> {
         let right = with_privilege(right, privileged);
-        let lacking = Some(self.last_divided.get())
-            .filter(|&(last, _)| last == page.start)
-            .map_or(0, |(_, rights)| rights);
-        if lacking & right != 0 {
-            return false;
-        }
-        let rights = protection.rights_to(page);
-        if rights & right == 0 {
-            self.last_divided.set((page.start, !rights));
-        }
-        rights & right != 0
+        let Some(protection) =
+            self.protection.as_ref().filter(|own| own.rights_to(page) & right == 0)
+        else {
+            return Some(page);
+        };
+        let (start, end, rights) = protection.stretch_at(address);
+        let start = start.max(page.start);
+        (rights & right != 0)
+            .then(|| Span::new(start, (end.min(page.end()) - u64::from(start)) as u32))
     }
 
     /// As [`Self::grants`], but the MPU may not hold at a priority below zero.

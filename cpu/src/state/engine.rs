@@ -4,7 +4,7 @@
 use std::ffi::{c_int, c_void};
 use std::ptr;
 
-use thumbback_formats::{Address, CoreModel, PAGE_SIZE, PageWords};
+use thumbback_formats::{Address, CoreModel, PAGE_SIZE, PageWords, Span};
 use unicorn_engine::{self as uc, ArmCpuModel, ControlType, uc_engine, uc_error};
 
 /// Translated code beyond this is dropped and made again. The default is 1 GiB.
@@ -108,6 +108,14 @@ unsafe extern "C" {
         words: &mut PageWords,
     );
     fn uc_embed_open_page(engine: *mut uc_engine, page: Address, offset: usize, kind: AccessKind);
+    fn uc_embed_open_window(
+        engine: *mut uc_engine,
+        start: Address,
+        size: u32,
+        offset: usize,
+        kind: AccessKind,
+    );
+    fn uc_embed_close_range(engine: *mut uc_engine, first: Address, last: Address);
     fn uc_embed_close_pages(engine: *mut uc_engine);
     fn uc_embed_forget_code(engine: *mut uc_engine, offset: usize, size: usize);
     fn uc_embed_instruction_at(engine: *mut uc_engine, host_pc: HostPc) -> Address;
@@ -210,6 +218,16 @@ impl Engine {
     pub(crate) fn open_page(self, address: Address, offset: usize, kind: AccessKind) {
         let within = address % PAGE_SIZE;
         unsafe { uc_embed_open_page(self.0, address - within, offset - within as usize, kind) };
+    }
+
+    /// As [`Self::open_page`], for the part of a page that starts at `offset`.
+    pub(crate) fn open_window(self, part: Span, offset: usize, kind: AccessKind) {
+        unsafe { uc_embed_open_window(self.0, part.start, part.len, offset, kind) };
+    }
+
+    /// As [`Self::flush_tlb`], for the pages that `span` touches.
+    pub(crate) fn close_range(self, span: Span) {
+        unsafe { uc_embed_close_range(self.0, span.start, (span.end() - 1) as Address) };
     }
 
     /// Sends the next access to each page to the callback again.
