@@ -47,6 +47,36 @@ impl Run {
         Ok(())
     }
 
+    /// Learns which words of the pages in `wanted` a segment uses. Gives `false` if that was known.
+    pub(crate) fn survey(
+        &self,
+        replay: &mut Replay,
+        number: SegmentNumber,
+        wanted: &Watches,
+    ) -> Result<bool> {
+        let (summary, fingerprint) =
+            (self.summary(number)?, self.index.fingerprint(self, number).unwrap_or(0));
+        let known = self.index.known();
+        let words = known.exact.0.get(&fingerprint);
+        let covers = |kind: usize, set, pages| {
+            parts_in(set, pages).all(|part| {
+                words.is_some_and(|words| {
+                    words.0[kind].contains_key(&(part.start / PAGE_SIZE * PAGE_SIZE))
+                })
+            })
+        };
+        if covers(0, &wanted.reads, &summary.read) && covers(1, &wanted.writes, &summary.written) {
+            return Ok(false);
+        }
+        drop(known);
+        replay.load(self, number)?;
+        replay.look_for(&Interest { surveyed: wanted.clone(), ..Interest::default() });
+        replay.run_to(self, self.facts(number).last)?;
+        self.learn(number, wanted, replay)?;
+        replay.stop_looking();
+        Ok(true)
+    }
+
     /// Completes the exact index and saves it. `progress` gets the steps of each segment as it is
     /// done. Gives the number of segments that had to be replayed.
     pub fn build_index(&self, progress: &(dyn Fn(u64) + Sync)) -> Result<usize> {
@@ -54,27 +84,7 @@ impl Run {
             self.map_segments(&(0..self.segment_count()).collect::<Vec<_>>(), |replay, number| {
                 let (summary, facts) = (self.summary(number)?, self.facts(number));
                 let all = Watches { reads: summary.read.clone(), writes: summary.written.clone() };
-                let is_complete = |words: &SegmentWords| {
-                    let covers = |kind: usize, set| {
-                        parts_in(set, set).all(|page| words.0[kind].contains_key(&page.start))
-                    };
-                    covers(0, &all.reads) && covers(1, &all.writes)
-                };
-                let fingerprint = self.index.fingerprint(self, number).unwrap_or(0);
-                let is_needed = !is_complete(
-                    self.index
-                        .known()
-                        .exact
-                        .0
-                        .get(&fingerprint)
-                        .unwrap_or(&SegmentWords::default()),
-                );
-                if is_needed {
-                    replay.load(self, number)?;
-                    replay.look_for(&Interest { surveyed: all.clone(), ..Interest::default() });
-                    replay.run_to(self, facts.last)?;
-                    self.learn(number, &all, replay)?;
-                }
+                let is_needed = self.survey(replay, number, &all)?;
                 progress(facts.last - facts.first);
                 Ok(usize::from(is_needed))
             });

@@ -87,7 +87,10 @@ pub struct Replay {
 /// Whether a replay has anything to do for the event.
 fn acts(event: &Event) -> bool {
     use EventKind::*;
-    !matches!(event.kind, Sleep(_) | Console(_) | Send(_) | Receive(_) | Chaos(_) | Guess(_))
+    !matches!(
+        event.kind,
+        Sleep(_) | Console(_) | Send(_) | Receive(_) | Chaos(_) | Guess(_) | Pin(_)
+    )
 }
 
 impl Replay {
@@ -358,6 +361,7 @@ impl Replay {
             | EventKind::Send(_)
             | EventKind::Receive(_)
             | EventKind::Chaos(_)
+            | EventKind::Pin(_)
             | EventKind::Guess(_) => {}
             &EventKind::Turn(core) => {
                 self.devices.position.core = core.into();

@@ -80,13 +80,13 @@ impl Run {
         mut take: impl FnMut(Observed) -> ControlFlow<()>,
     ) -> Result<()> {
         let facts = self.facts(number);
+        // A survey is several times faster than a watch on a busy page, and often rules the segment out.
+        if self.survey(replay, number, &filter.watches)? && !self.may_hit(number, filter)? {
+            return Ok(());
+        }
         replay.load(self, number)?;
         replay.run_to(self, from)?;
-        replay.observe(self, &filter.interest(), to.min(facts.last), |window| Ok(take(window)))?;
-        if from <= facts.first && replay.cpu.step() == facts.last {
-            self.learn(number, &filter.watches, replay)?;
-        }
-        Ok(())
+        replay.observe(self, &filter.interest(), to.min(facts.last), |window| Ok(take(window)))
     }
 }
 
