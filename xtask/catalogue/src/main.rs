@@ -1,4 +1,4 @@
-//! `cargo xtask catalogue`: writes the three tables in `chips/catalogue`. Each table's first lines
+//! `cargo xtask catalogue`: writes the tables in `chips/catalogue`. Each table's first lines
 //! explain its columns.
 
 mod metapac;
@@ -59,5 +59,7 @@ fn main() -> Result<()> {
     let folder = xtask::root().join("chips/catalogue");
     std::fs::write(folder.join("chips.txt"), chips)?;
     std::fs::write(folder.join("peripherals.txt"), tables.peripherals())?;
+    std::fs::write(folder.join("clocks.txt"), tables.clocks())?;
+    std::fs::write(folder.join("pins.txt"), tables.pins())?;
     Ok(std::fs::write(folder.join("registers.txt"), tables.registers())?)
 }

@@ -144,6 +144,71 @@ fn registers(ir: &Value, block: &str, prefix: &str, base: u64) -> Vec<Register> 
     all
 }
 
+/// The values of an enumeration as `VALUE=NAME`, where `2-63=DIV2` counts up in both.
+fn choices(variants: &Value) -> String {
+    let split = |variant: &Value| {
+        let name = text(&variant["name"]);
+        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+        let count =
+            name[stem.len()..].parse::<u64>().ok().filter(|_| matches!(stem, "DIV" | "MUL"));
+        count.map(|count| count.wrapping_sub(number(&variant["value"])))
+    };
+    let mut variants: Vec<_> = list(variants).collect();
+    variants.sort_by_key(|variant| number(&variant["value"]));
+    let follows = |one: &&Value, next: &&Value| {
+        number(&one["value"]) + 1 == number(&next["value"])
+            && split(one).is_some()
+            && split(one) == split(next)
+    };
+    let run = |run: &[&Value]| match run {
+        [first, .., last] => {
+            format!("{}-{}={}", first["value"], last["value"], text(&first["name"]))
+        }
+        _ => format!("{}={}", run[0]["value"], text(&run[0]["name"])),
+    };
+    variants.chunk_by(follows).map(run).collect::<Vec<_>>().join(" ")
+}
+
+/// A line for each field of RCC that chooses a clock, a divider or a multiplier.
+fn clock_fields(ir: &Value, block: &str) -> String {
+    let mut lines = String::new();
+    for item in members(&ir["blocks"], block, "items") {
+        for own in members(&ir["fieldsets"], text(&item["inner"]["fieldset"]), "fields") {
+            let (register, name) = (indexed(&item["name"], None), indexed(&own["name"], None));
+            let variants = list(&ir["enums"]).find(|all| all["name"] == own["enumm"]);
+            if let Some(all) = variants.filter(|_| !name.starts_with("MCO") && name != "SWS") {
+                lines += &format!("{register}.{name} {}\n", choices(&all["variants"]));
+            }
+        }
+    }
+    lines
+}
+
+/// For each signal of a timer, and each wake-up input: its pins.
+fn pins(peripheral: &Value) -> Vec<(String, String)> {
+    let (name, afio) = (text(&peripheral["name"]), &peripheral["afio"]);
+    let is_wanted = |pin: &&Value| {
+        let signal = text(&pin["signal"]);
+        name.starts_with("TIM") && (signal.starts_with("CH") || signal == "ETR")
+            || signal.starts_with("WKUP")
+    };
+    let mut all = Vec::new();
+    for own in list(&peripheral["pins"]).filter(is_wanted) {
+        let remaps = list(&afio["values"])
+            .filter(|value| list(&value["pins"]).any(|pin| *pin == own["pin"]));
+        let mut conditions: Vec<_> =
+            remaps.map(|value| format!("{}={}", text(&afio["field"]), value["value"])).collect();
+        conditions.extend(afio.is_null().then(|| number(&own["af"]).to_string()));
+        let signal = format!("{name} {}", text(&own["signal"]));
+        all.extend(
+            conditions
+                .iter()
+                .map(|condition| (signal.clone(), format!("{}:{condition}", text(&own["pin"])))),
+        );
+    }
+    all
+}
+
 fn facts(peripheral: &Value, chip: &Value) -> String {
     let mut facts = BTreeMap::<String, Vec<String>>::new();
     let mut add = |key: String, value: String| facts.entry(key).or_default().push(value);
@@ -221,7 +286,10 @@ impl Metapac {
         let shared =
             std::fs::read_to_string(&path)?.split('"').nth(1).context("no include")?.to_owned();
         if !self.parsed.contains_key(&shared) {
-            let lines = self.parse(&statics(&path.with_file_name(&shared))?, tables)?;
+            let chip = statics(&path.with_file_name(&shared))?;
+            let family = text(&statics(&path)?["METADATA"]["family"]).to_owned();
+            tables.add_pins(family, list(&chip["PERIPHERALS"]).flat_map(pins));
+            let lines = self.parse(&chip, tables)?;
             self.parsed.insert(shared.clone(), lines);
         }
         let (metadata, (mut lines, interrupts)) =
@@ -242,6 +310,9 @@ impl Metapac {
             if !kind.is_empty() && !tables.has_block(&name) {
                 let ir = statics(&self.source.join(format!("registers/{kind}_{version}.rs")))?;
                 tables.add_block(name.clone(), &registers(&ir["REGISTERS"], block, "", 0), false);
+                if kind == "rcc" {
+                    tables.add_clocks(name.clone(), clock_fields(&ir["REGISTERS"], block));
+                }
             }
             let place = format!(
                 "{} {:x} {name}",

@@ -22,6 +22,16 @@ const REGISTERS_HEADING: &str = "\
 # Access is r, w, rw, or c where writing 1 clears.
 ";
 
+const CLOCKS_HEADING: &str = "\
+# Each [block] of RCC lists the fields that choose a clock, a divider or a multiplier. Columns:
+# REGISTER.FIELD; then VALUE=MEANING, where 2-63=DIV2 counts up on both sides.
+";
+
+const PINS_HEADING: &str = "\
+# Each [family] lists the pins of its timers and wake-up inputs. Columns: peripheral; signal; then
+# PIN:ALTERNATE_FUNCTION, or on the F1 PIN:FIELD=VALUE for a field of AFIO.
+";
+
 pub struct Register {
     pub name: String,
     pub offset: u64,
@@ -43,6 +53,9 @@ pub fn field(name: &str, low: u64, width: u64) -> String {
 pub struct Tables {
     families: BTreeMap<String, Vec<BTreeSet<Peripheral>>>,
     blocks: BTreeMap<String, String>,
+    clocks: BTreeMap<String, String>,
+    /// By family, and then by signal.
+    pins: BTreeMap<String, BTreeMap<String, BTreeSet<String>>>,
 }
 
 /// Numbers in order, as `0-3,7`.
@@ -63,6 +76,33 @@ impl Tables {
             layouts.len() - 1
         });
         format!("{family}/{number}")
+    }
+
+    pub fn add_clocks(&mut self, block: String, lines: String) {
+        self.clocks.insert(block, lines);
+    }
+
+    pub fn add_pins(&mut self, family: String, pins: impl Iterator<Item = (String, String)>) {
+        let signals = self.pins.entry(family).or_default();
+        for (signal, pin) in pins {
+            signals.entry(signal).or_default().insert(pin);
+        }
+    }
+
+    pub fn clocks(&self) -> String {
+        let blocks = self.clocks.iter().map(|(name, lines)| format!("[{name}]\n{lines}"));
+        [CREDIT, CLOCKS_HEADING].concat() + &blocks.collect::<String>()
+    }
+
+    pub fn pins(&self) -> String {
+        let mut text = [CREDIT, PINS_HEADING].concat();
+        for (family, signals) in &self.pins {
+            text += &format!("[{family}]\n");
+            for (signal, pins) in signals {
+                text += &format!("{signal} {}\n", Vec::from_iter(pins.iter().cloned()).join(" "));
+            }
+        }
+        text
     }
 
     pub fn has_block(&self, name: &str) -> bool {
