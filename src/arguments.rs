@@ -141,3 +141,17 @@ pub fn date(text: &str) -> Result<u32, String> {
         "expected a date from 1970 to 2105, such as 2024-02-29 or 2024-02-29T12:30:00Z".into()
     })
 }
+
+pub fn hertz(text: &str) -> Result<u32, String> {
+    let plain = text.to_ascii_lowercase().replace(['_', ' '], "");
+    let plain = plain.trim_end_matches("hz");
+    let (number, unit) = [("m", 1e6), ("k", 1e3)]
+        .into_iter()
+        .find_map(|(prefix, unit)| Some((plain.strip_suffix(prefix)?, unit)))
+        .unwrap_or((plain, 1.0));
+    let hertz = number.parse::<f64>().map(|number| (number * unit).round());
+    let valid = hertz.ok().filter(|hertz| (1e3..=1e8).contains(hertz));
+    valid
+        .map(|hertz| hertz as u32)
+        .ok_or_else(|| format!("`{text}` is no rate from 1 kHz to 100 MHz; write one such as 8MHz"))
+}

@@ -2,8 +2,11 @@
 
 use thumbback_formats::{Address, Span};
 
-use crate::model::{Io, Peripheral, Placed, Signal, Watchdog, Write};
-use crate::{Board, Cycle, Line, Stimulus};
+use crate::entries::NO_EXCEPTION;
+use crate::model::{
+    DmaController, DmaRequest, DmaTransfer, Io, Peripheral, Placed, Signal, Watchdog, Write,
+};
+use crate::{Board, CanFrame, Cycle, Line, Stimulus};
 
 /// A peripheral and its model.
 pub struct Device {
@@ -15,6 +18,7 @@ pub struct Device {
     pub is_unmodelled: bool,
     outputs: u32,
     next_event: Option<Cycle>,
+    is_dma_controller: bool,
     /// Whether it has been read since this was last cleared.
     pub was_read: bool,
     /// Whether it has been written since this was last cleared.
@@ -22,6 +26,11 @@ pub struct Device {
 }
 
 impl Device {
+    /// Whether it will act of its own accord.
+    pub fn has_next_event(&self) -> bool {
+        self.next_event.is_some()
+    }
+
     /// Whether the device is a watchdog that is running.
     pub fn will_reset(&self) -> bool {
         self.model.watchdog().is_some_and(Watchdog::will_reset)
@@ -37,6 +46,15 @@ struct Route {
     base: Address,
 }
 
+/// Adds `index` to a sorted list, or takes it out.
+fn keep_listed(list: &mut Vec<usize>, index: usize, is_listed: bool) {
+    match (list.binary_search(&index), is_listed) {
+        (Err(position), true) => list.insert(position, index),
+        (Ok(position), false) => drop(list.remove(position)),
+        _ => {}
+    }
+}
+
 /// A board's peripherals.
 pub struct Devices {
     /// Every device, in the order of the board file.
@@ -46,6 +64,10 @@ pub struct Devices {
     /// The last route taken, which a polling loop takes again.
     recent: Route,
     listeners: Vec<usize>,
+    /// The DMA controllers that have work, in order.
+    active_dma: Vec<usize>,
+    /// The devices that have a next event.
+    timed: Vec<usize>,
     next_event: Option<Cycle>,
 }
 
@@ -58,10 +80,13 @@ impl Devices {
             is_unmodelled: placed.kind.name == "unmodelled",
             outputs: 0,
             next_event: None,
+            is_dma_controller: false,
             was_read: false,
             was_written: false,
         };
         let mut all: Vec<_> = board.peripherals.iter().map(build).collect();
+        all.iter_mut()
+            .for_each(|device| device.is_dma_controller = device.model.dma_controller().is_some());
         let spans = all
             .iter()
             .enumerate()
@@ -86,6 +111,8 @@ impl Devices {
                 .filter(|&index| all[index].model.listener().is_some())
                 .collect(),
             all,
+            active_dma: Vec::new(),
+            timed: Vec::new(),
             next_event: None,
         }
     }
@@ -117,9 +144,12 @@ impl Devices {
                 Stimulus::Value { index, value } => {
                     model.inputs().is_some_and(|inputs| inputs.set_input(index, value, io))
                 }
-                Stimulus::Bytes(ref bytes) => {
-                    model.serial_port().map(|port| port.receive(bytes, io)).is_some()
-                }
+                Stimulus::Bytes(ref bytes) => match model.can_port() {
+                    Some(port) => {
+                        CanFrame::parse(bytes).map(|frame| port.receive(&frame, io)).is_some()
+                    }
+                    None => model.serial_port().map(|port| port.receive(bytes, io)).is_some(),
+                },
             })
         })
     }
@@ -164,9 +194,12 @@ impl Devices {
     /// Passes a signal to every listener.
     pub fn tell(&mut self, signal: &Signal, io: &mut Io) {
         for position in 0..self.listeners.len() {
-            self.visit(self.listeners[position], io, |model, io| {
-                model.listener().map(|listener| listener.on_signal(signal, io))
-            });
+            let index = self.listeners[position];
+            if self.all[index].model.listener().is_some_and(|listener| listener.hears(signal)) {
+                self.visit(index, io, |model, io| {
+                    model.listener().map(|listener| listener.on_signal(signal, io))
+                });
+            }
         }
     }
 
@@ -194,27 +227,113 @@ impl Devices {
         Some(value)
     }
 
+    /// The word and the write that an access comes to on the RP2040. Its bus repeats a narrow write
+    /// in every lane, and bits 12 and 13 of an address make a write flip, set or clear bits.
+    pub fn without_alias(
+        &mut self,
+        span: Span,
+        stored: Option<u32>,
+        io: &mut Io,
+    ) -> (Address, Option<Write>) {
+        let has_aliases = matches!(span.start >> 28, 4 | 5) || span.start >> 24 == 0x14;
+        let alias = if has_aliases { span.start >> 12 & 3 } else { 0 };
+        let word = span.start & !(3 | alias << 12);
+        let repeats = [0x0101_0101, 0x0001_0001, 1][span.len as usize / 2];
+        let write = stored.map(|value| value.wrapping_mul(repeats)).map(|lanes| match alias {
+            0 => Write::word(lanes),
+            1 => {
+                let old = self.route(word).map(|route| {
+                    self.visit(route.device, io, |model, _| model.peek(word - route.base))
+                });
+                Write { value: !old.unwrap_or(0) & lanes, lanes }
+            }
+            2 => Write { value: lanes, lanes },
+            _ => Write { value: 0, lanes },
+        });
+        (word, write)
+    }
+
     /// Lets the devices catch up whose event is due, or `all` of them.
     pub fn advance(&mut self, all: bool, io: &mut Io) {
-        for index in 0..self.all.len() {
-            if all || self.all[index].next_event.is_some_and(|due| due <= io.now) {
-                self.visit(index, io, |_, _| ());
-            }
+        let mut next = 0;
+        let is_due = |device: &Device, now| device.next_event.is_some_and(|due| due <= now);
+        while let Some(index) = match all {
+            true => Some(next).filter(|&index| index < self.all.len()),
+            false => self
+                .timed
+                .iter()
+                .copied()
+                .find(|&index| index >= next && is_due(&self.all[index], io.now)),
+        } {
+            self.visit(index, io, |_, _| ());
+            next = index + 1;
+        }
+    }
+
+    /// Whether a DMA controller has work, now or on a request.
+    #[inline]
+    pub fn has_active_dma(&self) -> bool {
+        !self.active_dma.is_empty()
+    }
+
+    /// A transfer that a DMA controller can make now, and that controller.
+    pub fn next_transfer(&self) -> Option<(usize, DmaTransfer)> {
+        let is_made = |(address, line): DmaRequest| {
+            let client = self.at(address).and_then(|(device, _)| device.model.dma_client());
+            client.is_some_and(|client| client.requests_dma(line))
+        };
+        self.active_dma.iter().find_map(|&index| {
+            Some((index, self.all[index].model.dma_controller()?.next_transfer(&is_made)?))
+        })
+    }
+
+    /// What such a transfer writes, once it has read `value`.
+    pub fn pass(&mut self, controller: usize, transfer: DmaTransfer, value: u32) -> u32 {
+        let dma = self.all[controller].model.dma_controller_mut();
+        dma.map_or(value, |dma| dma.pass(transfer.channel, value, transfer.from.len))
+    }
+
+    /// Notes that such a transfer has been made, or has met a bus error.
+    pub fn finish_transfer(
+        &mut self,
+        controller: usize,
+        transfer: DmaTransfer,
+        succeeded: bool,
+        io: &mut Io,
+    ) {
+        self.visit(controller, io, |model, io| {
+            model
+                .dma_controller_mut()
+                .map(|dma| dma.finish_transfer(transfer.channel, succeeded, io))
+        });
+        if let Some((address, line)) = transfer.request
+            && let Some(route) = self.route(address)
+        {
+            self.visit(route.device, io, |model, _| {
+                model.dma_client_mut().map(|client| client.acknowledge(line))
+            });
         }
     }
 
     #[inline]
     fn refresh(&mut self, index: usize, io: &mut Io) {
         let device = &mut self.all[index];
-        let (outputs, next_event) = (device.model.outputs(), device.model.next_event());
+        let outputs = device.model.outputs();
+        let next_event = device.model.next_event().filter(|&due| due != Cycle::MAX);
         let changed = std::mem::replace(&mut device.outputs, outputs) ^ outputs;
+        if device.is_dma_controller {
+            let is_active = device.model.dma_controller().is_some_and(DmaController::is_active);
+            keep_listed(&mut self.active_dma, index, is_active);
+        }
         if std::mem::replace(&mut device.next_event, next_event) != next_event {
-            self.next_event = self.all.iter().filter_map(|device| device.next_event).min();
+            keep_listed(&mut self.timed, index, next_event.is_some());
+            self.next_event =
+                self.timed.iter().filter_map(|&index| self.all[index].next_event).min();
         }
         if changed != 0 {
             let Device { placed, model, .. } = &mut self.all[index];
             for (output, &number) in placed.exceptions.iter().enumerate() {
-                if changed >> output & 1 != 0 {
+                if changed >> output & 1 != 0 && number != NO_EXCEPTION {
                     let (high, core) = (
                         outputs >> output & 1 != 0,
                         model.mailbox().and_then(|mailbox| mailbox.core_of(output)),

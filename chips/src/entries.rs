@@ -8,6 +8,10 @@ use thumbback_formats::Address;
 
 use crate::text::parse_size;
 
+/// Among a peripheral's `irqs`: the output leads nowhere. It is exception number 0.
+pub(crate) const NO_IRQ: i16 = -16;
+pub(crate) const NO_EXCEPTION: u16 = 0;
+
 /// A number of bytes, written as a number or with a unit.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "toml::Value")]

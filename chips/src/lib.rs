@@ -32,11 +32,11 @@ pub use board::stimulus_file::read_stimulus_file;
 pub use devices::{Device, Devices};
 pub use error::{InputError, InputErrorKind};
 pub use hints::Hints;
-pub use line::Line;
+pub use line::{Line, Pin};
 pub use located::Located;
 pub use register_map::{Register, RegisterMap};
 pub use rules::{Rule, Source};
-pub use stimulus::{Stimulus, StimulusEvent};
+pub use stimulus::{CanFrame, Stimulus, StimulusEvent};
 pub use svd::Svd;
 
 /// Firmware time: cycles of the core's clock since the first reset, with those slept.

@@ -1,4 +1,4 @@
-//! Interrupt lines.
+//! Interrupt lines and pins.
 
 use thumbback_formats::CoreNumber;
 
@@ -11,4 +11,15 @@ pub struct Line {
     pub high: bool,
     /// The one core that it goes to, unless it goes to all.
     pub core: Option<CoreNumber>,
+}
+
+/// A pin of the chip.
+#[derive(Clone)]
+pub struct Pin {
+    /// Its name, as the user gave it.
+    pub name: String,
+    /// Its port, with GPIOA and P0 as 0.
+    pub port: u8,
+    /// Its number in the port.
+    pub number: u8,
 }

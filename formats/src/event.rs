@@ -198,6 +198,19 @@ pub enum EventKind {
     Guess(Box<Guess>),
     /// The step returns from a function that has just been called, with this result if any.
     Skip(Option<u32>),
+    /// A pin changes its level, during the step or in the sleep before it.
+    Pin(Box<PinChange>),
+}
+
+/// A new level of a pin.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct PinChange {
+    /// The pin, as the user named it.
+    pub name: String,
+    /// The level.
+    pub high: bool,
+    /// The firmware time of the change.
+    pub cycle: u64,
 }
 
 /// A change to the timing of a run.

@@ -36,7 +36,8 @@ pub use devices::{DeviceNotes, Field, Guess, GuessBasis, RegisterFields};
 pub use end::{Code, Crash, CrashKind, End, EndReason};
 pub use error::FormatError;
 pub use event::{
-    Actor, Disturbance, Entry, Event, EventKind, Outside, SemihostingCall, Stacking, exception,
+    Actor, Disturbance, Entry, Event, EventKind, Outside, PinChange, SemihostingCall, Stacking,
+    exception,
 };
 pub use exact_index::{ExactIndex, PageWords, SegmentWords};
 pub use fault::{Fault, FaultCause};

@@ -13,7 +13,7 @@ use thumbback_replayer::internal::{Result, Run, fail, seconds};
 use crate::site::Who;
 
 /// The kinds of event, by their names in JSON.
-pub const EVENT_KINDS: [&str; 13] = [
+pub const EVENT_KINDS: [&str; 14] = [
     "exception",
     "fault",
     "reset",
@@ -27,6 +27,7 @@ pub const EVENT_KINDS: [&str; 13] = [
     "transfer",
     "turn",
     "sync",
+    "pin",
 ];
 /// So many of the first kinds are listed unless others are asked for.
 const USUAL_KINDS: usize = 9;
@@ -110,6 +111,12 @@ enum Detail {
         result: Option<u32>,
     },
     Turn,
+    /// `nanoseconds` is the firmware time of the change.
+    Pin {
+        pin: String,
+        level: u8,
+        nanoseconds: u64,
+    },
     Sync {
         action: &'static str,
         channel: u32,
@@ -182,6 +189,10 @@ impl Lines<'_> {
                 ("guess", Detail::Guess { address, bits, basis: basis.name(), text })
             }
             EventKind::Skip(result) => ("skip", Detail::Skip { result }),
+            EventKind::Pin(change) => {
+                let nanoseconds = self.run.header().clock.nanoseconds(change.cycle);
+                ("pin", Detail::Pin { pin: change.name, level: change.high.into(), nanoseconds })
+            }
             EventKind::Turn(_) => ("turn", Detail::Turn),
             EventKind::Send(channel) => ("sync", Detail::Sync { action: "send", channel }),
             EventKind::Receive(channel) => ("sync", Detail::Sync { action: "receive", channel }),
@@ -296,6 +307,14 @@ impl fmt::Display for EventLine {
             Detail::Skip { result } => {
                 f.write_str("skip       a function returns at once")?;
                 result.iter().try_for_each(|result| write!(f, ", with {result:#x}"))
+            }
+            Detail::Pin { pin, level, nanoseconds } => {
+                write!(
+                    f,
+                    "pin        {} is {level} at {}",
+                    pin.escape_debug(),
+                    seconds(*nanoseconds)
+                )
             }
             Detail::Reset => f.write_str("reset"),
             Detail::Turn => f.write_str("turn"),

@@ -292,6 +292,11 @@ impl Terminal for Console {
         self.just_read = Some(byte);
         self.first_read = std::mem::take(&mut self.checks_next_read).then_some(byte);
     }
+
+    fn note_buffered(&mut self, port: &Port, _byte: u8) {
+        self.listeners.note_read(port);
+        self.checks_next_read = false;
+    }
 }
 
 #[cfg(test)]

@@ -57,6 +57,7 @@ impl Journal {
     pub(crate) fn event(&mut self, step: Step, kind: EventKind) {
         let payload = match &kind {
             EventKind::Console(bytes) => bytes.len(),
+            EventKind::Pin(change) => change.name.len() + size_of::<u64>(),
             EventKind::Outside(outside) => outside.bytes.len(),
             EventKind::Semihosting(call) => call.writes.iter().map(|(_, bytes)| bytes.len()).sum(),
             _ => 0,

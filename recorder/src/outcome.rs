@@ -63,6 +63,8 @@ pub struct Outcome {
     pub consoles: Vec<Address>,
     /// The exceptions that came in each millisecond: the board's, then the guessed ones.
     pub periodic_exceptions: Vec<u16>,
+    /// The rate of the crystal, if the firmware turned on one that the user has not named.
+    pub assumed_crystal: Option<u32>,
     /// Its resets.
     pub resets: Resets,
     /// Each core.

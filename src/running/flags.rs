@@ -9,7 +9,7 @@ use thumbback_symbols::Symbols;
 
 use super::Destination;
 use super::saved_board::SavedBoard;
-use crate::arguments::{address, date, nanoseconds, size, some_steps, some_text, steps};
+use crate::arguments::{address, date, hertz, nanoseconds, size, some_steps, some_text, steps};
 use crate::output::note;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -62,6 +62,12 @@ pub struct RunFlags {
     /// A table of times, inputs and values
     #[arg(long, value_name = "FILE")]
     stimulus: Option<PathBuf>,
+    /// The rate of the external oscillator, such as 8000000 or 25MHz [default: the usual one for the chip]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    crystal: Option<u32>,
+    /// Store the changes of these pins, such as PA5,PC13 or P0.17 or GP25
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pins: Vec<String>,
     /// The UART that is the console, or rtt [default: those that the board names]
     #[arg(long, value_name = "NAME")]
     console: Option<String>,
@@ -146,6 +152,8 @@ impl RunFlags {
             svd: self.svd.clone(),
             stimulus: self.stimulus.clone(),
             console: self.console.clone(),
+            crystal: self.crystal,
+            pins: self.pins.clone(),
             allow_programs: self.allow_programs,
         })?;
         let symbols = Symbols::new(setup.firmware.clone());

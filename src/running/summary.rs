@@ -125,6 +125,12 @@ impl<'a> Summary<'a> {
             self.explain_resets(outcome.resets);
         }
         setup.notes.iter().for_each(|text| note(&format!("note: {text}")));
+        if let Some(hertz) = outcome.assumed_crystal {
+            let megahertz = f64::from(hertz) / 1e6;
+            note(&format!(
+                "note: the firmware uses the crystal, which was taken to have {megahertz} MHz; change that with --crystal"
+            ));
+        }
         guesses::list(outcome, &setup.board);
         if let Some(name) = &outcome.refused_file {
             note(&format!(

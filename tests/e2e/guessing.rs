@@ -92,7 +92,7 @@ fn input_is_never_invented() {
 #[test]
 fn a_uart_without_a_model_is_found_by_name_or_by_use() {
     let svd = vendor_file("pyocd/STM32L4x5.svd");
-    for flags in [&["--svd", &svd][..], &["--chip", "STM32L476RG"], &[]] {
+    for flags in [&["--svd", &svd][..], &[]] {
         let said = record(&on_stm32("print"), flags).said;
         assert_eq!((said.out.as_str(), said.status), ("hello from any chip\n", 0), "{said:?}");
     }

@@ -14,9 +14,10 @@
 #define DMA(offset) REG(0x40026000 + (offset))
 #define GPIOA(offset) REG(0x40020000 + (offset))
 
-static void start_dma(volatile uint32_t *device, const volatile void *memory, uint32_t count, uint32_t control) {
-    DMA(0x08) = 0x3D, DMA(0x14) = count, DMA(0x18) = (uint32_t)device, DMA(0x1C) = (uint32_t)memory;
-    DMA(0x10) = control | 0x401;
+static void start_dma(uint32_t stream, volatile uint32_t *device, const volatile void *memory, uint32_t count, uint32_t control) {
+    uint32_t own = 0x18 * stream;
+    DMA(0x14 + own) = count, DMA(0x18 + own) = (uint32_t)device, DMA(0x1C + own) = (uint32_t)memory;
+    DMA(0x10 + own) = control | 0x401;
 }
 
 static int address_sensor(void) {
@@ -34,7 +35,7 @@ static int address_sensor(void) {
 static int i2c(void) {
     static volatile uint8_t bytes[2];
     I2C(0x04) = 0x1800;
-    start_dma(&I2C(0x10), bytes, 2, 0);
+    start_dma(0, &I2C(0x10), bytes, 2, 1 << 25);
     CHECK(address_sensor() == 0);
     UNTIL(DMA(0x00) & 0x20);
     I2C(0x00) |= 0x200, I2C(0x04) = 0;
@@ -64,11 +65,11 @@ static int spi(void) {
 
 static int timers(void) {
     static const uint16_t duties[] = {1, 2, 3, 4};
-    start_dma(&TIM3(0x34), duties, 4, 0x2840);
+    start_dma(2, &TIM3(0x34), duties, 4, 5 << 25 | 0x2840);
     /* Channel 2 is an input. */
     TIM3(0x18) = 0x100, TIM3(0x2C) = 99, TIM3(0x0C) = 0x100, TIM3(0x00) = 1;
-    CHECK(DMA(0x14) == 4);
-    UNTIL(DMA(0x00) & 0x20);
+    CHECK(DMA(0x44) == 4);
+    UNTIL(DMA(0x00) & 1 << 21);
     CHECK(TIM3(0x34) == 4 && (TIM3(0x10) & 6) == 2);
     RCC(0x20) = 2, RCC(0x20) = 0;
     CHECK(TIM3(0x00) == 0 && TIM3(0x34) == 0);

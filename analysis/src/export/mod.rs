@@ -1,6 +1,7 @@
 //! A trace in the formats of other tools.
 
 mod perfetto;
+mod vcd;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -23,16 +24,19 @@ pub enum Format {
     Lcov,
     /// Call stacks for a flame graph.
     Folded,
+    /// Pins and variables over time.
+    Vcd,
 }
 
 impl Format {
-    /// Exports `trace`.
-    pub fn write(self, trace: &Trace, out: &mut dyn Write) -> Result<()> {
+    /// Exports `trace`. Only a VCD has `variables`.
+    pub fn write(self, trace: &Trace, variables: &[String], out: &mut dyn Write) -> Result<()> {
         match self {
             Self::Pcs => pcs(trace, out),
             Self::Perfetto => perfetto::write(trace, out),
             Self::Lcov => lcov(trace, out),
             Self::Folded => folded(trace, out),
+            Self::Vcd => vcd::write(trace, variables, out),
         }
     }
 
@@ -44,6 +48,7 @@ impl Format {
         match self {
             Self::Pcs => line.len() == 10 && line.starts_with("0x"),
             Self::Perfetto => line == perfetto::FIRST_LINE,
+            Self::Vcd => line == vcd::FIRST_LINE,
             Self::Lcov => start.starts_with("TN:\nSF:"),
             Self::Folded => line
                 .rsplit_once(' ')

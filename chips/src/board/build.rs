@@ -11,11 +11,14 @@ use thumbback_symbols::parse_number;
 
 use crate::attached::Wired;
 use crate::board::stimulus_file::input_named;
-use crate::entries::{MemoryEntry, PeripheralEntry};
+use crate::catalogue::{Chip, Needs, Unit, chip_board};
+use crate::entries::{MemoryEntry, NO_EXCEPTION, NO_IRQ, PeripheralEntry};
 use crate::model::{Placed, port_of};
-use crate::peripherals::{background, kinds};
+use crate::peripherals::{background, kinds, rp2040_rom};
 use crate::register_map::RegisterMap;
-use crate::{Board, InputError, Layers, Located, Stimulus, StimulusEvent, built_in_boards, text};
+use crate::{
+    Board, InputError, Layers, Located, Pin, Stimulus, StimulusEvent, built_in_boards, text,
+};
 
 const MAX_INTERRUPTS: u32 = 480;
 /// The most that an Armv7-M core has, and what a board gets that names no number.
@@ -54,6 +57,9 @@ impl Layers {
         let file_name =
             Path::new(name).file_name().map_or(name.into(), |name| name.to_string_lossy());
         let is_built_in = built_in_boards().any(|own| own.eq_ignore_ascii_case(name));
+        let wiring =
+            self.wiring.as_ref().map(|name| Chip::find(&name.value, name.place())).transpose()?;
+        let units = wiring.map(|chip| chip.units()).unwrap_or_default();
         let mut board =
             Board {
                 name: built_in_boards()
@@ -64,6 +70,8 @@ impl Layers {
                 core,
                 cores: within(&self.cores, 1, MAX_CORES as u32)?.unwrap_or(1) as usize,
                 clock,
+                crystal: within(&self.crystal, 1000, 100_000_000)?,
+                wiring,
                 memory,
                 registers: Vec::new(),
                 systick_clock: within(&self.systick_clock, 1, u32::MAX)?
@@ -92,7 +100,16 @@ impl Layers {
                     .collect(),
                 inputs: Vec::new(),
             };
-        self.peripherals.iter().try_for_each(|(name, entry)| board.place(name, entry))?;
+        self.peripherals.iter().try_for_each(|(name, entry)| board.place(name, entry, &units))?;
+        if let Some(port) = board.peripherals.iter().find(|placed| placed.kind.name == "rp2040-rom")
+        {
+            board.words.extend(
+                (0..)
+                    .step_by(4)
+                    .zip(rp2040_rom(port.span.start))
+                    .filter(|&(address, _)| board.memory.home(address).is_some()),
+            );
+        }
         for (address, value) in &self.words {
             let word = parse_number(address)
                 .and_then(|word| u32::try_from(word).ok())
@@ -159,7 +176,10 @@ impl Layers {
 
     fn wire(&self, board: &mut Board) -> Result<(), InputError> {
         for (name, located) in &self.devices {
-            let entry = located.value.clone();
+            let mut entry = located.value.clone();
+            for bus in &mut entry.bus.0 {
+                *bus = board.peripheral_name(bus).unwrap_or(bus).to_owned();
+            }
             let peripherals = || board.peripherals.iter().map(|placed| placed.name.as_str());
             if let Some(bus) = entry
                 .bus
@@ -196,13 +216,11 @@ impl Layers {
                     located.error("an I2C address has seven bits; leave out the bit for reading")
                 );
             }
-            let pin = |text: &String| match input_named(text, board) {
-                (port, Some(pin)) if peripherals().any(|own| own == port) => {
-                    Ok((port_of(&port), pin))
-                }
-                _ => Err(located.error(format!(
-                    "`{text}` is no pin of the board; write one such as PA4 or GPIO.17"
-                ))),
+            let pin = |text: &String| {
+                board
+                    .pin(text)
+                    .map(|pin| (pin.port, pin.number))
+                    .map_err(|cause| located.error(cause))
             };
             let register = |(number, &value): (&String, &u8)| {
                 let parsed = parse_number(number).and_then(|number| u8::try_from(number).ok());
@@ -231,6 +249,23 @@ impl Layers {
 }
 
 impl Board {
+    /// The pin that `text` names, or what is wrong with the name.
+    pub fn pin(&self, text: &str) -> Result<Pin, String> {
+        let (port, number) = input_named(text, self);
+        let placed = self.peripherals.iter().find(|placed| placed.name == port);
+        let count = placed.map_or(0, |placed| match placed.kind.name {
+            "stm32f1-gpio" | "stm32f4-gpio" => 16,
+            "nrf51-gpio" => 32,
+            "nrf52-gpio1" => 16,
+            "rp2040-gpio" => 30,
+            _ => 0,
+        });
+        let number = number.filter(|&number| number < count).ok_or_else(|| {
+            format!("`{text}` is no pin of the board; write one such as PA4, P0.17 or GP25")
+        })?;
+        Ok(Pin { name: text.trim().to_ascii_uppercase(), port: port_of(&port), number })
+    }
+
     fn exception<T>(&self, irq: i16, entry: &Located<T>) -> Result<u16, InputError> {
         match exception::IRQ0.checked_add_signed(irq) {
             Some(number)
@@ -245,7 +280,12 @@ impl Board {
         }
     }
 
-    fn place(&mut self, name: &str, located: &Located<PeripheralEntry>) -> Result<(), InputError> {
+    fn place(
+        &mut self,
+        name: &str,
+        located: &Located<PeripheralEntry>,
+        units: &[Unit],
+    ) -> Result<(), InputError> {
         let entry = located.value.clone();
         let Some(kind) = kinds().find(|kind| kind.name.eq_ignore_ascii_case(&entry.kind)) else {
             let choices = text::choices(&entry.kind, kinds().map(|kind| kind.name));
@@ -257,18 +297,27 @@ impl Board {
             return Err(located.error(r#"`kind = "program"` and `program = ["./device.py"]` go together; give both or neither"#));
         }
         let span = Span::new(entry.start, entry.size.map_or(kind.size, |size| size.0));
-        let placed = Placed {
-            name: name.to_owned(),
-            kind,
-            span,
-            exceptions: entry
-                .irqs
-                .iter()
-                .take(32)
-                .map(|&irq| self.exception(irq, located))
-                .collect::<Result<_, _>>()?,
-            entry,
-        };
+        let placed =
+            Placed {
+                name: name.to_owned(),
+                kind,
+                span,
+                exceptions: entry
+                    .irqs
+                    .iter()
+                    .take(32)
+                    .map(|&irq| {
+                        if irq == NO_IRQ { Ok(NO_EXCEPTION) } else { self.exception(irq, located) }
+                    })
+                    .collect::<Result<_, _>>()?,
+                position: self.peripherals.len(),
+                unit: units
+                    .iter()
+                    .filter(|unit| unit.address == span.start)
+                    .min_by_key(|unit| unit.name != name)
+                    .copied(),
+                entry,
+            };
         for span in placed.spans() {
             if !(span.start | span.len).is_multiple_of(4) || span.end() > 1 << 32 {
                 return Err(located.error(format!(
@@ -327,6 +376,11 @@ impl Board {
 
     /// The board that `name` stands for.
     pub fn load(name: &str) -> Result<Self, InputError> {
-        Layers::read(name)?.build(RegisterMap::default())
+        let outline = Layers::outline(name)?;
+        let Some(chip) = &outline.chip else {
+            return Layers::read(name)?.build(RegisterMap::default());
+        };
+        let base = chip_board(&Chip::find(&chip.value, chip.place())?, &Needs::default(), None);
+        Layers::over(&base, Some(&outline), true)?.build(base.registers)
     }
 }

@@ -25,6 +25,7 @@ const BUILT_IN: &[(&str, &str)] = built_in!(
     "stm32f405",
     "stm32f407",
     "netduinoplus2",
+    "microbit-v2",
 );
 
 /// The names of the built-in boards.

@@ -8,6 +8,7 @@ use thumbback_formats::{
 };
 
 use crate::attached::Wired;
+use crate::catalogue::Chip;
 use crate::model::{ChipInfo, Placed};
 use crate::register_map::RegisterMap;
 use crate::{Attachments, Located, Rule, StimulusEvent};
@@ -25,6 +26,10 @@ pub struct Board {
     pub cores: usize,
     /// The core's clock, in hertz.
     pub clock: u32,
+    /// The rate of its crystal, if the user has given it.
+    pub crystal: Option<u32>,
+    /// The chip in the catalogue whose clock tree, DMA requests and pins its models have.
+    pub(crate) wiring: Option<Chip>,
     /// Its memory.
     pub memory: MemoryMap,
     /// The names of its device registers.
@@ -80,7 +85,39 @@ impl Board {
 
     pub(crate) fn chip_info(&self) -> ChipInfo<'_> {
         let Self { clock, cores, vectors, ref memory, ref register_map, .. } = *self;
-        ChipInfo { clock, cores, vectors, memory, register_map }
+        let (name, family) = (self.wiring.map_or("", |chip| chip.name()), self.family());
+        let (peripherals, crystal) = (&self.peripherals, self.crystal);
+        ChipInfo { clock, cores, vectors, memory, register_map, name, family, peripherals, crystal }
+    }
+
+    fn family(&self) -> &'static str {
+        self.wiring.and_then(|chip| chip.layout()).map_or("", |layout| layout.family)
+    }
+
+    /// The name of the peripheral that `name` stands for. On an nRF52, `TWIM0` is `SPIM0`, as they share an address.
+    pub fn peripheral_name(&self, name: &str) -> Option<&str> {
+        let by_address = || {
+            let unit = self
+                .wiring?
+                .units()
+                .into_iter()
+                .find(|unit| unit.name.eq_ignore_ascii_case(name))?;
+            self.peripherals
+                .iter()
+                .find(|placed| placed.span.start == unit.address && !placed.kind.is_background())
+        };
+        let placed = self.peripherals.iter().find(|placed| placed.name.eq_ignore_ascii_case(name));
+        placed.or_else(by_address).map(|placed| placed.name.as_str())
+    }
+
+    /// What a byte of erased flash holds.
+    pub fn erased_byte(&self) -> u8 {
+        if matches!(self.family(), "STM32L0" | "STM32L1") { 0 } else { 0xFF }
+    }
+
+    /// Whether each register has three more addresses that flip, set and clear its bits, as on the RP2040.
+    pub fn has_atomic_aliases(&self) -> bool {
+        self.family() == "RP2040"
     }
 
     /// The devices on the board's I2C and SPI buses, in their reset state.

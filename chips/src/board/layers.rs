@@ -25,6 +25,8 @@ pub struct Layers {
     /// The chip that the board names.
     pub chip: Option<Located<String>>,
     pub(super) core: Option<Located<String>>,
+    pub(super) wiring: Option<Located<String>>,
+    pub(super) crystal: Option<Located<u32>>,
     pub(super) cores: Option<Located<u32>>,
     pub(super) clock: Option<Located<u32>>,
     pub(super) systick_clock: Option<Located<u32>>,
@@ -157,6 +159,7 @@ impl Layers {
         self.description = file.description.unwrap_or_default();
         self.core = file.core.map(|core| source.locate(core)).or(self.core.take());
         self.chip = file.chip.map(|chip| source.locate(chip)).or(self.chip.take());
+        self.wiring = file.wiring.map(|chip| source.locate(chip)).or(self.wiring.take());
         self.has_own_vectors |= file.vectors.is_some();
         self.skips.extend(file.skip.into_iter().map(|skip| source.locate(skip)));
         self.console_registers
@@ -170,6 +173,7 @@ impl Layers {
         for (number, new) in [
             (&mut self.cores, file.cores),
             (&mut self.clock, file.clock),
+            (&mut self.crystal, file.crystal),
             (&mut self.systick_clock, file.systick_clock),
             (&mut self.interrupts, file.interrupts),
             (&mut self.priority_bits, file.priority_bits),

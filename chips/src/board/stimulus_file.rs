@@ -8,20 +8,30 @@ use thumbback_symbols::parse_number;
 use crate::table::{Row, Table, starts_as_number};
 use crate::{Board, InputError, Located, Stimulus, StimulusEvent, text};
 
-/// The peripheral and the pin or channel that `text` names: `ADC1.3`, `PA0`, `P0.17` or `UART0`.
+/// The peripheral and the pin or channel that `text` names: `ADC1.3`, `PA0`, `P0.17`, `GP25` or `UART0`.
 pub(crate) fn input_named(text: &str, board: &Board) -> (String, Option<u8>) {
     let upper = text.trim().to_ascii_uppercase();
     let name = board.names.get(&upper).map_or(upper, |name| name.to_ascii_uppercase());
-    let index = |text: &str| parse_number(text).and_then(|index| u8::try_from(index).ok());
+    let index = |text: &str| {
+        parse_number(text).and_then(|index| u8::try_from(index).ok()).or_else(|| text.parse().ok())
+    };
+    let has = |name: &&str| board.peripherals.iter().any(|placed| placed.name == *name);
+    let first_port =
+        || ["P0", "P0_S", "IO_BANK0"].into_iter().find(has).unwrap_or("GPIO").to_owned();
     let (target, index) = match (name.rsplit_once('.'), name.as_bytes()) {
-        (Some(("P0", pin)), _) => ("GPIO".into(), index(pin)),
+        (Some(("P0" | "GPIO", pin)), _) => (first_port(), index(pin)),
         (Some((target, channel)), _) => (target.into(), index(channel)),
+        (None, [b'G', b'P', ..]) => (first_port(), index(name[2..].trim_start_matches("IO"))),
         (None, &[b'P', port @ b'A'..=b'K', ..]) => {
             (format!("GPIO{}", char::from(port)), index(&name[2..]))
         }
         _ => (String::new(), None),
     };
-    if index.is_some() { (target, index) } else { (name, None) }
+    if index.is_some() {
+        (target, index)
+    } else {
+        (board.peripheral_name(&name).unwrap_or(&name).to_owned(), None)
+    }
 }
 
 /// The bytes of text with C's escapes.

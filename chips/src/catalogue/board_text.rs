@@ -114,8 +114,13 @@ impl Plan<'_> {
             self.description,
             core.name()
         );
+        if let Some(chip) = self.chip.filter(Chip::is_detailed) {
+            writeln!(text, "wiring = {:?}", chip.name())?;
+        }
         if family.is_none_or(|family| family.name.starts_with("STM32")) {
             writeln!(text, "systick_clock = {}", clock / 8)?;
+        } else if family.is_some_and(|family| family.name == "RP2040") {
+            text += "systick_clock = 1_000_000\ncores = 2\n";
         }
         writeln!(
             text,
@@ -175,32 +180,44 @@ impl Plan<'_> {
     fn write_peripherals(&self, text: &mut String) -> std::fmt::Result {
         let family = self.chip.and_then(|chip| chip.layout()).map_or("", |layout| layout.family);
         let covered = self.memory.covered();
-        for unit in self.units.iter().filter(|unit| !covered.overlaps(unit.span())) {
-            let Some(model) = model_of(family, unit) else { continue };
-            write!(
-                text,
-                "{} = {{ kind = {:?}, start = {}",
-                unit.name,
-                model.kind,
-                address(unit.address)
-            )?;
+        let mut taken = Vec::new();
+        // Nordic's peripherals share their addresses. The one with EasyDMA gives the name, and the others are aliases.
+        let mut units: Vec<_> =
+            self.units.iter().filter(|unit| !covered.overlaps(unit.span())).collect();
+        units.sort_by_key(|unit| {
+            family == "nRF52"
+                && ["UART0", "SPI0", "SPI1", "SPI2", "TWI0", "TWI1"].contains(&unit.name)
+        });
+        for unit in units {
+            let Some(model) = model_of(family, unit).filter(|_| !taken.contains(&unit.address))
+            else {
+                continue;
+            };
+            taken.push(unit.address);
+            let start = unit.address + if model.kind == "nrf52-gpio1" { 0x500 } else { 0 };
+            write!(text, "{} = {{ kind = {:?}, start = {}", unit.name, model.kind, address(start))?;
             // Some peripherals lie closer together than their model's usual size.
             let next =
                 self.units.iter().map(|own| own.address).filter(|&own| own > unit.address).min();
-            if let Some(room) = next
-                .map(|next| next - unit.address)
-                .filter(|&room| room < 0x400 && family.starts_with("STM32"))
+            let room = next.map(|next| next - unit.address).filter(|&room| room < 0x400);
+            if unit.name == "P0" {
+                *text += ", size = 0x800";
+            } else if let Some(room) =
+                room.filter(|_| family.starts_with("STM32") && !model.kind.ends_with("ram"))
             {
                 write!(text, ", size = {room:#x}")?;
             }
             if unit.name.ends_with("_S") {
                 write!(text, ", mirror = {}", address(unit.address & !0x1000_0000))?;
             }
-            let irqs = model.irqs(unit);
+            let irqs = model.irqs(family, unit, self.units);
             if !irqs.is_empty() {
                 write!(text, ", irqs = {irqs:?}")?;
             }
             *text += if model.is_console { ", console = true }\n" } else { " }\n" };
+        }
+        if family == "RP2040" {
+            *text += "ROM_PORT = { kind = \"rp2040-rom\", start = 0xD100_0000 }\n";
         }
         let erased = self.memory.erased.iter().map(|span| ("erased-flash", "EXTERNAL", span));
         let rom = self.memory.boot_rom.spans().iter().map(|span| ("boot-rom", "ROM", span));

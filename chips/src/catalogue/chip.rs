@@ -52,17 +52,24 @@ fn list<'a>(names: impl Iterator<Item = &'a str>) -> String {
 impl Chip {
     /// Every chip, also those that are no Cortex-M.
     pub fn all() -> impl Iterator<Item = Chip> + Clone {
-        CHIPS.lines().filter(|line| !line.starts_with('#')).map(|line| {
-            let mut columns = line.split('\t');
-            let [names, architectures, layout, memory] =
-                [(); 4].map(|()| columns.next().unwrap_or(""));
-            Chip { names, architectures, layout, memory }
-        })
+        CHIPS.lines().filter(|line| !line.starts_with('#')).map(Self::from_line)
+    }
+
+    fn from_line(line: &'static str) -> Self {
+        let mut columns = line.split('\t');
+        let [names, architectures, layout, memory] = [(); 4].map(|()| columns.next().unwrap_or(""));
+        Self { names, architectures, layout, memory }
     }
 
     /// The chip that `typed` names: whole, with the rest of its ordering code, or by a prefix whose
     /// chips all behave alike. `place` says where it was typed.
     pub fn find(typed: &str, place: &str) -> Result<Chip, InputError> {
+        let exact = CHIPS.lines().find(|line| {
+            line.strip_prefix(typed).is_some_and(|rest| rest.starts_with([',', '\t']))
+        });
+        if let Some(chip) = exact.map(Self::from_line).filter(|chip| chip.core().is_some()) {
+            return Ok(chip);
+        }
         let fail = |kind, cause: String| Err(InputError::new(kind, place, cause));
         let len = letters(typed).count();
         // Microchip's chips are often written without their `AT`.
@@ -203,7 +210,7 @@ impl Chip {
     /// Its other cores, in words, if it has any that thumbback does not run.
     pub fn unlike_cores(&self) -> Option<String> {
         let count = self.architectures.split(',').count();
-        (count > 1).then(|| {
+        (count > 1 && self.name() != "RP2040").then(|| {
             format!("all {count} of its cores ({})", self.architectures.replace(',', ", "))
         })
     }

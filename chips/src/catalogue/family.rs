@@ -75,6 +75,7 @@ const FAMILIES: &[Family] = &[
     Family { flash: UICR_FF8, ..family("nRF91", M33, 64, 16) },
     Family {
         ram: &[("xip_cache", kib(0x1500_0000, 16)), ("usb", kib(0x5010_0000, 4))],
+        flash: &[("rom", kib(0, 16))],
         ..family("RP2040", M0Plus, 125, 8)
     },
     Family { ram: &[("usb", kib(0x5010_0000, 4))], ..family("RP235x", M33, 150, 8) },
@@ -86,6 +87,18 @@ pub(super) const BASELINE_CHIPS: [&str; 6] =
 pub(super) const HELIUM_CHIPS: [&str; 3] = ["STM32N6", "R7FA8", "R7KA8"];
 /// And of the Armv7E-M chips, these have a Cortex-M7.
 pub(super) const M7_CHIPS: [&str; 5] = ["MIMXRT1", "ATSAME7", "ATSAMV7", "ATSAMS7", "S32K3"];
+
+/// The EXTI lines of the RTC's alarms and of its wake-up timer in an STM32 series, unless the RTC
+/// interrupts the core directly.
+pub(crate) fn rtc_lines(series: &str) -> Option<[u8; 2]> {
+    match series {
+        "" | "F1" | "F2" | "F4" | "F7" => Some([17, 22]),
+        "F0" | "F3" | "G4" | "L0" | "L1" => Some([17, 20]),
+        "L4" | "L4+" => Some([18, 20]),
+        "H7" | "WB" => Some([17, 19]),
+        _ => None,
+    }
+}
 
 pub(crate) fn family_of(name: &str) -> Option<&'static Family> {
     FAMILIES

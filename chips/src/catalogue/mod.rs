@@ -4,18 +4,24 @@ mod blocks;
 mod board_text;
 mod chip;
 mod family;
+mod fields;
 mod identity;
 mod layout;
 mod likeness;
 mod memory_plan;
 mod models;
 mod needs;
+mod pins;
 mod sections;
 
 pub use board_text::{BaseBoard, chip_board, generic_board};
 pub use chip::Chip;
+pub(crate) use family::rtc_lines;
+pub(crate) use fields::{Bits, Fields};
+pub(crate) use layout::Unit;
 pub use likeness::Likeness;
 pub use needs::Needs;
+pub(crate) use pins::{Condition, PinRoute, pin_routes};
 
 #[cfg(test)]
 mod tests {

@@ -36,6 +36,16 @@ pub fn field(value: u32, low: u32, width: u32) -> u32 {
     value >> low & ((1 << width) - 1)
 }
 
+/// Whether bit `number` of `value` is set.
+pub(crate) fn bit(value: u32, number: u32) -> bool {
+    value >> number & 1 == 1
+}
+
+/// `value` with the bits of `mask` set or cleared.
+pub(crate) fn with_bits(value: u32, mask: u32, are_set: bool) -> u32 {
+    value & !mask | flag(are_set, mask)
+}
+
 /// The next of a sequence that looks random, and is the same in every run.
 pub fn scramble(state: &mut u64) -> u32 {
     *state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);

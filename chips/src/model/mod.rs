@@ -13,8 +13,10 @@ mod ticker;
 mod words;
 
 pub use access::{Write, field, flag, scramble};
+pub(crate) use access::{bit, with_bits};
 pub use countdown::Countdown;
-pub use links::{Clocks, Io, Links, Release, ResetCause, Signal};
+pub(crate) use links::KernelClock;
+pub use links::{Clocks, Io, Links, Release, ResetCause, Signal, Trigger};
 pub use peripheral::Peripheral;
 pub(crate) use pins::Pins;
 pub(crate) use placed::port_of;
@@ -22,8 +24,8 @@ pub use placed::{ChipInfo, Kind, Placed};
 pub(crate) use receiver::Receiver;
 pub(crate) use roles::roles;
 pub use roles::{
-    DmaClient, DmaController, DmaTransfer, FlashController, Inputs, Listener, Mailbox, Roles,
-    SerialPort, Watchdog,
+    CanPort, DmaClient, DmaController, DmaLine, DmaRequest, DmaTransfer, FlashController, Inputs,
+    Listener, Mailbox, Roles, SerialPort, Watchdog,
 };
 pub use terminal::{Offer, Port, PortId, Terminal};
 pub use ticker::Ticker;

@@ -36,6 +36,11 @@ pub trait Peripheral: Roles + Send {
         self.next_event().is_some()
     }
 
+    /// Whether it links peripherals, so that the event of one that cannot interrupt may make another do so.
+    fn starts_others(&self) -> bool {
+        false
+    }
+
     /// Whether it keeps its state when the chip resets.
     fn survives_reset(&self) -> bool {
         false

@@ -3,7 +3,7 @@
 use super::links::{Io, Signal};
 
 pub(crate) struct Pins {
-    port: u8,
+    pub(crate) port: u8,
     count: u8,
     /// The pins that a stimulus drives, and their levels.
     driven: (u32, u32),

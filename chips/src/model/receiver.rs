@@ -6,8 +6,7 @@ use super::links::Io;
 use super::terminal::{Offer, Port};
 use crate::Cycle;
 
-/// Holds one byte of input. The next comes a character's time after that was taken, so none is
-/// ever overrun.
+/// Holds input. A byte comes a character's time after there was room for it, so none is ever overrun.
 #[derive(Default)]
 pub(crate) struct Receiver {
     port: Port,
@@ -21,6 +20,9 @@ pub(crate) struct Receiver {
     is_from_console: bool,
     pub(crate) full: bool,
     pub(crate) byte: u8,
+    /// The bytes that may wait behind that one in a FIFO, and those that do.
+    pub(crate) room_behind: usize,
+    behind: VecDeque<u8>,
 }
 
 impl Receiver {
@@ -32,7 +34,7 @@ impl Receiver {
     pub(crate) fn listen(&mut self, enabled: bool, character_time: Cycle, now: Cycle) {
         self.port.switch(enabled);
         self.character_time = character_time.max(1);
-        if !enabled || self.full {
+        if !enabled || self.level() > self.room_behind {
             (self.due, self.overdue) = (None, false);
         } else if self.due.is_none() {
             self.due = Some(now + self.character_time);
@@ -50,23 +52,64 @@ impl Receiver {
         {
             return false;
         }
-        self.is_from_console = self.queued.is_empty();
+        let is_from_console = self.queued.is_empty();
+        self.confirm(io);
         let offer =
             self.queued.pop_front().map_or_else(|| io.console.offer(&self.port), Offer::Byte);
         self.overdue = matches!(offer, Offer::Nothing);
         match offer {
-            Offer::Byte(byte) => (self.byte, self.full, self.due) = (byte, true, None),
+            Offer::Byte(byte) => self.accept(byte, is_from_console, io),
             Offer::Later => self.due = Some(io.now + 2 * self.character_time),
             Offer::Nothing => {}
         }
-        self.full
+        matches!(offer, Offer::Byte(_))
     }
 
-    /// Empties it, as the firmware has read its byte.
-    pub(crate) fn take(&mut self, io: &mut Io) {
-        if std::mem::take(&mut self.full) && self.is_from_console {
-            io.console.note_read(&self.port, self.byte);
+    fn accept(&mut self, byte: u8, is_from_console: bool, io: &mut Io) {
+        if !self.full {
+            (self.byte, self.full, self.is_from_console) = (byte, true, is_from_console);
+        } else {
+            self.behind.push_back(byte);
+            if is_from_console {
+                io.console.note_buffered(&self.port, byte);
+            }
         }
+        self.due = (self.level() <= self.room_behind).then_some(io.now + self.character_time);
+    }
+
+    /// The console offers no second byte until the first is this UART's for good.
+    fn confirm(&mut self, io: &mut Io) {
+        if self.full && std::mem::take(&mut self.is_from_console) {
+            io.console.note_buffered(&self.port, self.byte);
+        }
+    }
+
+    /// The number of bytes that it holds.
+    pub(crate) fn level(&self) -> usize {
+        usize::from(self.full) + self.behind.len()
+    }
+
+    /// The byte that came last.
+    pub(crate) fn newest(&self) -> u8 {
+        self.behind.back().copied().unwrap_or(self.byte)
+    }
+
+    /// Throws away what it holds, unless it `keeps` that.
+    pub(crate) fn keep_if(&mut self, keeps: bool) {
+        self.full &= keeps;
+        self.behind.retain(|_| keeps);
+    }
+
+    /// Gives the oldest byte to the firmware.
+    pub(crate) fn take(&mut self, io: &mut Io) -> u8 {
+        let byte = self.byte;
+        if std::mem::take(&mut self.full) && std::mem::take(&mut self.is_from_console) {
+            io.console.note_read(&self.port, byte);
+        }
+        if let Some(next) = self.behind.pop_front() {
+            (self.byte, self.full) = (next, true);
+        }
+        byte
     }
 
     /// Queues bytes from a stimulus file.

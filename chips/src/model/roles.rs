@@ -3,6 +3,7 @@
 use thumbback_formats::{Address, CoreNumber, Span};
 
 use super::links::{Io, Signal};
+use crate::CanFrame;
 
 /// A UART.
 pub trait SerialPort {
@@ -18,14 +19,46 @@ pub trait Inputs {
 
 /// A peripheral that reacts to the signals of others.
 pub trait Listener {
-    /// Called for every signal on the chip.
+    /// Whether the signal may matter to it. One that does not then costs it nothing.
+    fn hears(&self, _signal: &Signal) -> bool {
+        true
+    }
+
+    /// Called for each such signal on the chip.
     fn on_signal(&mut self, signal: &Signal, io: &mut Io);
 }
 
+/// A CAN controller.
+pub trait CanPort {
+    /// Takes a frame from the bus.
+    fn receive(&mut self, frame: &CanFrame, io: &mut Io);
+}
+
+/// One of a peripheral's requests for DMA.
+#[derive(Clone, Copy, PartialEq)]
+pub enum DmaLine {
+    /// It has data to be read.
+    Receive,
+    /// It has room for data.
+    Transmit,
+    /// A timer's update.
+    Update,
+    /// A timer's trigger.
+    Trigger,
+    /// A channel, counted from 0.
+    Channel(u8),
+}
+
+/// A request, and an address in the peripheral that makes it.
+pub type DmaRequest = (Address, DmaLine);
+
 /// A peripheral that paces DMA transfers.
 pub trait DmaClient {
-    /// Whether it asks DMA to write its data register, or else to read it.
-    fn requests_dma(&self, write: bool) -> bool;
+    /// Whether it makes this request.
+    fn requests_dma(&self, line: DmaLine) -> bool;
+
+    /// Called when a transfer has served the request.
+    fn acknowledge(&mut self, _line: DmaLine) {}
 }
 
 /// A transfer that a DMA controller wants to make.
@@ -37,17 +70,25 @@ pub struct DmaTransfer {
     pub from: Span,
     /// What is written.
     pub to: Span,
-    /// The register whose peripheral must be ready for it, and whether it is written.
-    pub paced_by: Option<(Address, bool)>,
+    /// The request that it serves.
+    pub request: Option<DmaRequest>,
 }
 
 /// A bus master that moves data without the core.
 pub trait DmaController {
-    /// The most urgent transfer that `is_ready`.
-    fn next_transfer(&self, is_ready: &dyn Fn(&DmaTransfer) -> bool) -> Option<DmaTransfer>;
+    /// Whether it has transfers to make, now or on a request.
+    fn is_active(&self) -> bool;
+
+    /// The most urgent transfer that can be made now.
+    fn next_transfer(&self, is_made: &dyn Fn(DmaRequest) -> bool) -> Option<DmaTransfer>;
+
+    /// Sees the `size` bytes that a channel has read, and gives those that it writes.
+    fn pass(&mut self, _channel: usize, value: u32, _size: u32) -> u32 {
+        value
+    }
 
     /// Notes that a channel's transfer has been made, or has met a bus error.
-    fn finish_transfer(&mut self, channel: usize, succeeded: bool);
+    fn finish_transfer(&mut self, channel: usize, succeeded: bool, io: &mut Io);
 }
 
 /// A peripheral that programs the flash.
@@ -83,6 +124,12 @@ pub trait Roles {
     fn listener(&mut self) -> Option<&mut dyn Listener> {
         None
     }
+    fn can_port(&mut self) -> Option<&mut dyn CanPort> {
+        None
+    }
+    fn dma_client_mut(&mut self) -> Option<&mut dyn DmaClient> {
+        None
+    }
     fn dma_client(&self) -> Option<&dyn DmaClient> {
         None
     }
@@ -108,7 +155,11 @@ macro_rules! roles {
     (@offer SerialPort) => { roles!(@method serial_port, SerialPort, mut); };
     (@offer Inputs) => { roles!(@method inputs, Inputs, mut); };
     (@offer Listener) => { roles!(@method listener, Listener, mut); };
-    (@offer DmaClient) => { roles!(@method dma_client, DmaClient); };
+    (@offer CanPort) => { roles!(@method can_port, CanPort, mut); };
+    (@offer DmaClient) => {
+        roles!(@method dma_client, DmaClient);
+        roles!(@method dma_client_mut, DmaClient, mut);
+    };
     (@offer FlashController) => { roles!(@method flash_controller, FlashController, mut); };
     (@offer Watchdog) => { roles!(@method watchdog, Watchdog); };
     (@offer Mailbox) => { roles!(@method mailbox, Mailbox, mut); };

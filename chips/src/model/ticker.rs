@@ -19,9 +19,9 @@ impl Ticker {
         Self { board_hertz, ticks: board_hertz.into(), cycles: board_hertz.into(), base: (0, 0) }
     }
 
-    /// Ticks at `hertz / divider` from `now` on.
+    /// Ticks at `hertz / divider` from `now` on. At 0 Hz it stands still.
     pub fn set_rate(&mut self, now: Cycle, hertz: u32, divider: u64) {
-        let rate = (u64::from(hertz.max(1)), u64::from(self.board_hertz) * divider.max(1));
+        let rate = (u64::from(hertz), u64::from(self.board_hertz) * divider.max(1));
         if rate != (self.ticks, self.cycles) {
             self.restart(now);
             (self.ticks, self.cycles) = rate;
@@ -45,12 +45,15 @@ impl Ticker {
         )
     }
 
-    /// When it reaches `count`.
+    /// When it reaches `count`, which is [`Cycle::MAX`] while it stands still.
     #[inline]
     pub fn cycle_of(&self, count: u64) -> Cycle {
         let ticks = count.saturating_sub(self.base.0);
         if self.ticks == self.cycles {
             return self.base.1 + ticks;
+        }
+        if self.ticks == 0 {
+            return Cycle::MAX;
         }
         let cycles = (u128::from(ticks) * u128::from(self.cycles)).div_ceil(self.ticks.into());
         self.base.1.saturating_add(cycles.try_into().unwrap_or(Cycle::MAX))

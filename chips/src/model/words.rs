@@ -2,6 +2,9 @@
 
 use std::ops::{Index, IndexMut};
 
+use super::access::Write;
+use crate::catalogue::Bits;
+
 /// The first `N` words of a peripheral, by offset. Those after them read as zero.
 #[derive(Clone)]
 pub(crate) struct Words<const N: usize> {
@@ -15,6 +18,25 @@ impl<const N: usize> Words<N> {
         let mut words = Self { words: [0; N], discarded: 0 };
         reset_values.iter().for_each(|&(offset, value)| words[offset] = value);
         words
+    }
+
+    pub(crate) fn get(&self, bits: Bits) -> u32 {
+        bits.of(self[bits.offset])
+    }
+
+    pub(crate) fn has(&self, bits: Bits) -> bool {
+        self[bits.offset] & bits.mask != 0
+    }
+
+    pub(crate) fn put(&mut self, bits: Bits, value: u32) {
+        let value = value << (bits.mask.trailing_zeros() % 32);
+        self[bits.offset] = self[bits.offset] & !bits.mask | value & bits.mask;
+    }
+
+    /// Does `write` to the word at `offset`, and gives the word.
+    pub(crate) fn store(&mut self, offset: u32, write: Write) -> u32 {
+        self[offset] = write.over(self[offset]);
+        self[offset]
     }
 }
 

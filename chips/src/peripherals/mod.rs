@@ -3,13 +3,15 @@
 mod boot_rom;
 mod cmsdk;
 mod erased_flash;
-mod nrf51;
+mod nrf;
 mod program;
+mod rp2040;
 mod sse;
 mod stellaris;
 mod stm32;
 mod unmodelled;
 
+pub(crate) use rp2040::rp2040_rom;
 use thumbback_formats::Span;
 
 use crate::entries::PeripheralEntry;
@@ -19,7 +21,8 @@ use crate::model::{Kind, Placed};
 pub(crate) fn kinds() -> impl Iterator<Item = &'static Kind> + Clone {
     [
         cmsdk::KINDS,
-        nrf51::KINDS,
+        nrf::KINDS,
+        rp2040::KINDS,
         sse::KINDS,
         stellaris::KINDS,
         stm32::KINDS,
@@ -38,5 +41,7 @@ pub(crate) fn background(span: Span) -> Placed {
         span,
         exceptions: Vec::new(),
         entry,
+        position: usize::MAX,
+        unit: None,
     }
 }

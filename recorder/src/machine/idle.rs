@@ -8,6 +8,7 @@ use crate::machine::state::idle::{Lap, Probe, SHORTEST_GAP};
 use crate::machine::state::machine::{Ending, Machine, Progress};
 use crate::machine::state::turns::{View, Wait};
 use crate::machine::turns::can_interrupt;
+use crate::system::scr;
 
 /// The longest loop that is recognised as spinning.
 const LONGEST_LOOP: Step = 256;
@@ -51,7 +52,7 @@ impl Machine {
         let notices = |device: &Device| {
             self.world.console.feeds(device)
                 && (device.was_read
-                    || self.world.has_active_dma()
+                    || self.world.devices.has_active_dma()
                     || self.views(registers).any(|view| can_interrupt(device, &view)))
         };
         if self.world.console.is_starved()
@@ -65,6 +66,7 @@ impl Machine {
     /// Wakes the core if it has cause to, and else lets time pass until it might.
     pub(crate) fn doze(&mut self, sleep: Wait, observer: &mut dyn Observer) -> Progress {
         let registers = *self.cpu.registers();
+        self.event |= std::mem::take(&mut self.world.links.has_event);
         let wakes = self.view(self.cpu.running(), &registers).can_run();
         self.world.system.nvic.newly_pending = false;
         if wakes {
@@ -76,6 +78,12 @@ impl Machine {
         }
         self.idle.disturb();
         if self.stop_delaying() {
+            return Ok(());
+        }
+        let is_deep = self.world.system.scb.scr & scr::SLEEP_DEEP != 0
+            && matches!(sleep, Wait::Interrupt | Wait::Event);
+        if is_deep && !self.world.sleeps_deeply {
+            self.world.sleep_deeply(self.cpu.step(), true);
             return Ok(());
         }
         if self.rtt.is_used() && self.poll_rtt() {

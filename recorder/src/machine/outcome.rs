@@ -41,6 +41,7 @@ impl Machine {
             consoles: self.world.consoles.clone(),
             stuck: if is_explained { self.unanswered_waits() } else { Vec::new() },
             periodic_exceptions: self.world.periodic.clone(),
+            assumed_crystal: self.world.links.assumed_crystal,
             resets: self.resets,
             cores: self.whereabouts(),
             disturbed: self.chaos.take_disturbed(),

@@ -34,7 +34,9 @@ impl Machine {
         if self.cpu.is_memory(span) && !self.cpu.is_ram(Span::new(span.start, 1)) {
             let bytes = (0..span.len)
                 .map(|offset| {
-                    value.map_or(0xFF, |value| old(offset) & (value >> (8 * offset)) as u8)
+                    value.map_or(self.setup.board.erased_byte(), |value| {
+                        old(offset) & (value >> (8 * offset)) as u8
+                    })
                 })
                 .collect();
             self.apply(Outside { by: Actor::Flash, from: None, to: span.start, bytes });
@@ -45,8 +47,12 @@ impl Machine {
     /// Makes a DMA transfer if one is due and gives `None`, or else the step at which one will be.
     pub(crate) fn run_dma(&mut self) -> Option<Step> {
         let step = self.cpu.step();
-        let Some((controller, wanted)) =
-            self.world.has_active_dma().then(|| self.world.next_transfer()).flatten()
+        let Some((controller, wanted)) = self
+            .world
+            .devices
+            .has_active_dma()
+            .then(|| self.world.devices.next_transfer())
+            .flatten()
         else {
             return Some(Step::MAX);
         };
@@ -54,8 +60,8 @@ impl Machine {
             return Some(self.next_dma);
         }
         self.next_dma = step + DMA_GAP;
-        let value = self.move_value(wanted, step);
-        self.world.finish_move(step, controller, wanted.channel, value.is_some());
+        let value = self.move_value(controller, wanted, step);
+        self.world.finish_move(step, controller, wanted, value.is_some());
         if let Some(value) = value {
             let bytes = value.to_le_bytes()[..wanted.to.len as usize].to_vec();
             self.apply(Outside {
@@ -69,13 +75,15 @@ impl Machine {
     }
 
     /// Does the parts of a transfer that touch devices. Gives `None` after a bus error.
-    fn move_value(&mut self, DmaTransfer { from, to, .. }: DmaTransfer, step: Step) -> Option<u32> {
+    fn move_value(&mut self, controller: usize, transfer: DmaTransfer, step: Step) -> Option<u32> {
+        let DmaTransfer { from, to, .. } = transfer;
         let byte = |address: Address| self.cpu.peek(address).map(u32::from);
         let in_memory = (0..from.len)
             .try_fold(0, |value, offset| Some(value | byte(from.start + offset)? << (8 * offset)));
         let value = in_memory.or_else(|| self.world.access_device(step, from, None, DMA))?;
         (self.world.console.just_read, self.world.console.first_read) = (None, None);
-        let value = value & u32::MAX >> (32 - 8 * to.len);
+        let value =
+            self.world.devices.pass(controller, transfer, value) & u32::MAX >> (32 - 8 * to.len);
         if self.cpu.is_ram(to) {
             Some(value)
         } else {

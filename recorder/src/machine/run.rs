@@ -53,6 +53,12 @@ impl Machine {
             }
             return Ok(());
         }
+        if self.world.links.is_powered_down {
+            self.sleep = Some(Wait::Reset);
+        }
+        if self.world.sleeps_deeply && self.sleep.is_none() {
+            self.world.sleep_deeply(step, false);
+        }
         if let Some(cause) = self.late_fault.take() {
             return self.raise(cause);
         }
@@ -113,6 +119,7 @@ impl Machine {
         if self.world.links.failure.is_some() {
             return Err(EndReason::Interrupted.into());
         }
+        self.hold_cores();
         let system = &mut self.world.system;
         if std::mem::take(&mut system.checks_changed) {
             self.cpu.set_checks(system.scb.traps(), system.mpu.protection());

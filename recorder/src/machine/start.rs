@@ -112,6 +112,8 @@ impl Machine {
         machine.cpu.power_on(stack, handler);
         machine.place_breakpoints();
         machine.cut_segment();
+        machine.world.release_pins(0);
+        machine.world.advance(0, true);
         Ok(machine)
     }
 
@@ -119,7 +121,9 @@ impl Machine {
         tracing::info!(step = self.cpu.step(), "reset");
         let (cause, pc) =
             (self.world.links.reset.unwrap_or(ResetCause::PowerOn), self.cpu.last_instruction());
-        let is_repeat = self.resets.count > 0 && self.resets.cause == Some(cause);
+        let is_repeat = cause != ResetCause::WakeUp
+            && self.resets.count > 0
+            && self.resets.cause == Some(cause);
         self.resets = Resets {
             count: self.resets.count + 1,
             in_a_row: if is_repeat { self.resets.in_a_row + 1 } else { 1 },

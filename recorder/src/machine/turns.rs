@@ -9,6 +9,7 @@ use thumbback_formats::{CoreNumber, EventKind, Registers, Step, exception};
 use crate::Waiting;
 use crate::machine::state::machine::Machine;
 use crate::machine::state::turns::{HELD, Parked, View, Wait};
+use crate::system::System;
 
 /// The channel of SEV.
 const EVENT_CHANNEL: u32 = 0;
@@ -105,13 +106,24 @@ impl Machine {
         let mut releases = self.world.links.releases.extract_if(.., |release| release.core == core);
         let Some(release) = releases.by_ref().last() else { return false };
         drop(releases);
-        let [stack, handler] = self.vectors_at(release.vectors);
+        let [stack, handler] = release.start.unwrap_or_else(|| self.vectors_at(release.vectors));
         self.world.journal.event(step, EventKind::Receive(release.channel));
         self.world.journal.event(step, EventKind::Start { stack, handler });
         self.cpu.reset(stack, handler);
         (self.world.system.scb.vectors, self.sleep) = (release.vectors, None);
         self.idle.disturb();
         true
+    }
+
+    /// Puts the cores back into reset that the running one has asked to.
+    #[inline]
+    pub(crate) fn hold_cores(&mut self) {
+        while let Some(core) = self.world.links.holds.pop() {
+            if core != self.cpu.running() && core < self.turns.parked.len() {
+                self.turns.parked[core] = HELD;
+                self.world.waiting[core] = System::new(&self.setup.board, self.setup.vectors);
+            }
+        }
     }
 
     /// For a reset, which only the first core leaves.
@@ -152,6 +164,9 @@ impl Machine {
                 Some(Wait::Event) => {
                     Waiting { how: "sleeps until an event", pc: Some(pc.wrapping_sub(2)) }
                 }
+                Some(Wait::Reset) if self.world.links.is_powered_down => {
+                    Waiting { how: "is powered down", pc: Some(pc) }
+                }
                 Some(Wait::Reset) => Waiting { how: "is locked up", pc: Some(pc) },
                 Some(Wait::Release) => Waiting { how: "is held in reset", pc: None },
             }
@@ -168,11 +183,13 @@ impl Machine {
         // DMA and PPI act without the core, and a wake-up timer interrupts through EXTI.
         let is_armed = |device: &Device| {
             let is_heard = || {
-                self.world.has_active_dma()
+                self.world.devices.has_active_dma()
+                    || self.world.links.is_powered_down
+                    || self.world.devices.all.iter().any(|own| own.model.starts_others())
                     || device.placed.exceptions.is_empty()
                     || can_interrupt(device, view)
             };
-            device.will_reset() || device.model.next_event().is_some() && is_heard()
+            device.will_reset() || device.has_next_event() && is_heard()
         };
         system.systick.next_event().is_some() && tick_wakes
             || self.world.expects_stimulus()

@@ -18,6 +18,12 @@ pub(super) fn choose_board(images: &Images, sources: &Sources) -> Result<Setup, 
     let chip = match (&sources.chip, in_file) {
         (Some(name), _) => Some(Chip::find(name, "--chip")?),
         (None, Some(name)) => Some(Chip::find(&name.value, name.place())?),
+        (None, None)
+            if images.has_rp2040_boot_block()
+                && outline.as_ref().is_none_or(|own| !own.is_complete()) =>
+        {
+            Some(Chip::find("RP2040", "the boot block")?)
+        }
         (None, None) => None,
     };
     let svd_path = sources.svd.clone().or(outline.as_ref().and_then(|outline| outline.svd.clone()));
@@ -29,7 +35,10 @@ pub(super) fn choose_board(images: &Images, sources: &Sources) -> Result<Setup, 
         generic: None,
     };
     let mut setup = match (chip, &sources.board) {
-        (Some(_), Some(name)) if built_in_boards().any(|own| own.eq_ignore_ascii_case(name)) => {
+        (Some(_), Some(name))
+            if sources.chip.is_some()
+                && built_in_boards().any(|own| own.eq_ignore_ascii_case(name)) =>
+        {
             return Err(InputError::invalid(
                 "--chip",
                 format!(

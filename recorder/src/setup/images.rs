@@ -17,6 +17,22 @@ pub(crate) struct Images {
 }
 
 impl Images {
+    /// Whether the flash starts with a second stage that the RP2040's boot ROM would accept.
+    pub(super) fn has_rp2040_boot_block(&self) -> bool {
+        let byte = |address: u32| {
+            self.pieces()
+                .find_map(|piece| piece.bytes.get(address.checked_sub(piece.start)? as usize))
+                .copied()
+        };
+        let block: Option<Vec<_>> = (0x1000_0000..0x1000_0100).map(byte).collect();
+        let checksum =
+            |code| crc::Crc::<u32>::new(&crc::CRC_32_MPEG_2).checksum(code).to_le_bytes();
+        block
+            .as_ref()
+            .and_then(|block| block.split_last_chunk())
+            .is_some_and(|(code, &stored)| checksum(code) == stored)
+    }
+
     pub(crate) fn read(sources: &Sources) -> Result<Self, InputError> {
         let (mut bases, mut loaded) =
             (sources.bases.iter().copied().peekable(), Vec::<Image>::new());

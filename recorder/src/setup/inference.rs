@@ -15,6 +15,9 @@ const FAMILIES: [(&str, &str); 4] = [
     ("netduino", "STM32F4"),
 ];
 
+/// An image shows its chip, but not the sensors around it.
+const NEVER_INFERRED: [&str; 1] = ["microbit-v2"];
+
 /// The peripherals that the other boards have beside the modelled ones.
 const OTHER_PERIPHERALS: [(&str, Span); 10] = [
     ("mps2-an3", Span::new(0x4001_0000, 0x4000)),
@@ -111,7 +114,10 @@ pub(super) fn built_in_board(
     evidence: &Evidence,
 ) -> Result<Option<Setup>, InputError> {
     let needed = images.core();
-    let mut boards = built_in_boards().map(Board::load).collect::<Result<Vec<_>, _>>()?;
+    let mut boards = built_in_boards()
+        .filter(|name| !NEVER_INFERRED.contains(name))
+        .map(Board::load)
+        .collect::<Result<Vec<_>, _>>()?;
     boards.retain(|board| needed.is_none_or(|needed| board.core.runs_code_for(needed)));
     // Where the files do not say, a core that runs more is safer on boards that are the same.
     let is_second_choice = |board: &Board| {

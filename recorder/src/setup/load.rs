@@ -24,6 +24,14 @@ impl Setup {
             ));
         }
         sources.console.iter().try_for_each(|name| setup.choose_console(name))?;
+        setup.board.crystal = sources.crystal.or(setup.board.crystal);
+        for name in &sources.pins {
+            let pin =
+                setup.board.pin(name).map_err(|cause| InputError::invalid("--pins", cause))?;
+            if setup.pins.iter().all(|own| own.name != pin.name) {
+                setup.pins.push(pin);
+            }
+        }
         setup.stimuli = setup.board.inputs.clone();
         setup.stimuli.extend(
             sources
@@ -44,6 +52,7 @@ impl Setup {
     }
 
     fn choose_console(&mut self, name: &str) -> Result<(), InputError> {
+        let name = &self.board.peripheral_name(name).unwrap_or(name).to_owned();
         self.rtt_takes_input = name.eq_ignore_ascii_case("rtt");
         let uarts = Devices::new(&self.board).serial_ports();
         let map = &self.board.register_map;

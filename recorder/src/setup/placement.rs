@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use thumbback_chips::{Board, InputError, InputErrorKind, Located, StimulusEvent};
+use thumbback_chips::{Board, InputError, InputErrorKind, Located, Pin, StimulusEvent};
 use thumbback_formats::{Address, Firmware, MemoryImage, PAGE_SIZE, RegionKind, Span};
 
 use crate::image::Piece;
@@ -33,6 +33,8 @@ pub struct Setup {
     pub(crate) vectors: Address,
     /// In order of time.
     pub(crate) stimuli: Vec<Located<StimulusEvent>>,
+    /// The pins whose changes are stored.
+    pub(crate) pins: Vec<Pin>,
     /// Whether the console's input goes to RTT.
     pub(crate) rtt_takes_input: bool,
     /// Whether the user has named the console, so that no other is looked for.
@@ -80,7 +82,7 @@ impl Setup {
         let mut loaded = MemoryImage::default();
         for page in board.memory.spans_of(RegionKind::Flash).flat_map(|span| span.blocks(PAGE_SIZE))
         {
-            loaded.set_page(page, &[0xFF; _]);
+            loaded.set_page(page, &[board.erased_byte(); _]);
         }
         board.words.iter().for_each(|&(home, value)| loaded.write(home, &value.to_le_bytes()));
         for (piece, region) in images
@@ -102,6 +104,7 @@ impl Setup {
             spans,
             variables: images.variables().collect(),
             stimuli: Vec::new(),
+            pins: Vec::new(),
             rtt_takes_input: false,
             has_named_console: false,
             origin: Origin::default(),

@@ -26,6 +26,7 @@ impl Setup {
         let mut keys = Vec::new();
         keys.extend(chip.map(|name| ("chip", quoted(name))));
         keys.extend(svd.as_deref().map(|path| ("svd", absolute(path))));
+        keys.extend(self.board.crystal.map(|hertz| ("crystal", hertz.to_string())));
         let new_consoles = &outcome.consoles[self.board.console_registers.len()..];
         if !new_consoles.is_empty() {
             let addresses: Vec<_> =

@@ -23,6 +23,10 @@ pub struct Sources {
     pub stimulus: Option<PathBuf>,
     /// The UART that is the console, or `rtt`, instead of those that the board names.
     pub console: Option<String>,
+    /// The rate of the crystal, instead of the board's.
+    pub crystal: Option<u32>,
+    /// The pins whose changes are stored.
+    pub pins: Vec<String>,
     /// Whether the board may start programs.
     pub allow_programs: bool,
 }

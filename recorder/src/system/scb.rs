@@ -37,6 +37,7 @@ registers!(
 
 pub(crate) mod scr {
     pub(crate) const SLEEP_ON_EXIT: u32 = 1 << 1;
+    pub(crate) const SLEEP_DEEP: u32 = 1 << 2;
     pub(crate) const SEV_ON_PEND: u32 = 1 << 4;
 }
 

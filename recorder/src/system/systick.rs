@@ -51,7 +51,7 @@ impl SysTick {
     #[inline]
     pub(crate) fn next_event(&self) -> Option<Cycle> {
         let zero = self.counter.next_zero().filter(|_| self.control & TICKINT != 0)?;
-        Some(self.ticker.cycle_of(zero))
+        Some(self.ticker.cycle_of(zero)).filter(|&due| due != Cycle::MAX)
     }
 
     pub(crate) fn is_counting(&self) -> bool {

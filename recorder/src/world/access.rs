@@ -1,7 +1,7 @@
 //! The core's accesses to devices.
 
 use thumbback_chips::Decorated;
-use thumbback_chips::model::{Signal, Write};
+use thumbback_chips::model::{DmaTransfer, Signal, Write};
 use thumbback_cpu::{Bus, Mode, Requester};
 use thumbback_formats::{
     Address, FaultCause, Guess, GuessBasis, Peeked, SYSTEM_REGION, Span, Step, TEST_TARGET_PORT,
@@ -17,26 +17,11 @@ impl World {
         &mut self,
         step: Step,
         controller: usize,
-        channel: usize,
+        transfer: DmaTransfer,
         succeeded: bool,
     ) {
-        self.devices.visit(controller, &mut io!(self, step), |model, _| {
-            model.dma_controller_mut().map(|dma| dma.finish_transfer(channel, succeeded))
-        });
-        self.note_dma(controller);
+        self.devices.finish_transfer(controller, transfer, succeeded, &mut io!(self, step));
         self.after_devices(step);
-    }
-
-    fn note_dma(&mut self, index: usize) {
-        let is_active = self.devices.all[index]
-            .model
-            .dma_controller()
-            .is_some_and(|dma| dma.next_transfer(&|_| true).is_some());
-        match (self.active_dma.binary_search(&index), is_active) {
-            (Err(position), true) => self.active_dma.insert(position, index),
-            (Ok(_), false) => self.active_dma.retain(|&other| other != index),
-            _ => {}
-        }
     }
 
     /// An aligned access to a device, by the core, by DMA or by a debugger.
@@ -60,10 +45,14 @@ impl World {
         if SYSTEM_REGION.contains(word) && !by.privileged {
             return None;
         }
+        io.links.access_size = span.len;
+        let (word, write) = match self.has_atomic_aliases {
+            true => self.devices.without_alias(span, stored, &mut io),
+            false => (word, write),
+        };
         let mut value = self.devices.access(word, write, &mut io)?;
         let is_unmodelled = self.devices.all[self.devices.last_accessed()].is_unmodelled;
         if let Some(write) = write {
-            self.note_dma(self.devices.last_accessed());
             self.watch.writes += 1;
             if is_unmodelled {
                 self.note_unmodelled_write(step, by.pc, span, write);
@@ -77,7 +66,7 @@ impl World {
         if is_unmodelled && write.is_none() {
             self.note_unmodelled_read(step, by.pc, word, value);
         }
-        Some((value & lanes) >> shift)
+        stored.or(Some((value & lanes) >> shift))
     }
 
     #[cold]

@@ -3,6 +3,7 @@
 mod access;
 mod cores;
 mod inputs;
+mod pins;
 mod state;
 mod stimuli;
 mod time;

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use thumbback_chips::model::{Clocks, DmaTransfer, Links, ResetCause, Signal};
+use thumbback_chips::model::{Links, Signal};
 use thumbback_chips::{Cycle, Devices, InputError, Line, Rule};
 use thumbback_formats::{Address, AddressSet, Clock, Guess, Step};
 
@@ -11,6 +11,7 @@ use crate::guessing::console::ConsoleFinder;
 use crate::guessing::watch::Watch;
 use crate::journal::Journal;
 use crate::system::System;
+use crate::world::pins::FollowedPins;
 use crate::world::stimuli::Stimuli;
 use crate::{Console, Setup};
 
@@ -46,8 +47,10 @@ pub(crate) struct World {
     pub(crate) stimuli: Stimuli,
     /// What a flash controller has asked for.
     pub(crate) flash_work: VecDeque<Signal>,
-    /// The DMA controllers that have a channel enabled.
-    pub(crate) active_dma: Vec<usize>,
+    pub(crate) pins: FollowedPins,
+    /// Whether the devices have been told of a deep sleep, and not yet of its end.
+    pub(crate) sleeps_deeply: bool,
+    pub(super) has_atomic_aliases: bool,
     /// Whether the machine wants to know when a handler reads the console's input.
     pub(crate) follows_input: bool,
     /// Whether an access has left something for the machine to do before the next step.
@@ -76,18 +79,7 @@ impl World {
         guesses: bool,
     ) -> Result<Self, InputError> {
         let board = &setup.board;
-        let links = || Links {
-            board_hertz: board.clock,
-            clocks: Clocks { core: board.clock, buses: [board.clock; 2] },
-            core: 0,
-            signals: Vec::new(),
-            lines: Vec::new(),
-            releases: Vec::new(),
-            attached: board.attachments(),
-            reset: None,
-            last_reset: ResetCause::PowerOn,
-            failure: None,
-        };
+        let links = || Links::new(board.clock, board.attachments());
         Ok(Self {
             clock,
             slept: 0,
@@ -114,7 +106,9 @@ impl World {
             touched: AddressSet::default(),
             rules: board.rules.clone(),
             flash_work: VecDeque::new(),
-            active_dma: Vec::new(),
+            pins: FollowedPins::new(&setup.pins),
+            sleeps_deeply: false,
+            has_atomic_aliases: board.has_atomic_aliases(),
             follows_input: true,
             needs_machine: false,
             next_event: (None, Step::MAX),
@@ -142,23 +136,5 @@ impl World {
 
     pub(crate) fn next_event(&self) -> Option<Cycle> {
         self.next_event.0
-    }
-
-    /// A transfer that a DMA controller can make now, and that controller.
-    pub(crate) fn next_transfer(&self) -> Option<(usize, DmaTransfer)> {
-        let is_ready = |wanted: &DmaTransfer| {
-            wanted.paced_by.is_none_or(|(address, write)| {
-                self.devices.at(address).is_some_and(|(device, _)| {
-                    device.model.dma_client().is_some_and(|client| client.requests_dma(write))
-                })
-            })
-        };
-        self.active_dma.iter().find_map(|&index| {
-            Some((index, self.devices.all[index].model.dma_controller()?.next_transfer(&is_ready)?))
-        })
-    }
-
-    pub(crate) fn has_active_dma(&self) -> bool {
-        !self.active_dma.is_empty()
     }
 }

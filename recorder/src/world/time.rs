@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use thumbback_chips::model::{ResetCause, Signal, Write};
-use thumbback_chips::{Cycle, Line};
+use thumbback_chips::{Cycle, Line, Pin};
 use thumbback_formats::{EventKind, Step};
 
 use super::state::io;
@@ -30,9 +30,24 @@ impl World {
         self.devices.reset(&setup.board);
         self.links.attached.reset();
         self.links.last_reset = self.links.reset.take().unwrap_or(ResetCause::PowerOn);
-        self.active_dma.clear();
+        (self.links.is_powered_down, self.sleeps_deeply) = (false, false);
+        self.links.holds.clear();
+        self.release_pins(step);
         self.repeat_levels(step);
         self.advance(step, true);
+    }
+
+    /// Notes that every pin is low, as it is before a port says otherwise.
+    pub(crate) fn release_pins(&mut self, step: Step) {
+        self.pins.note(|_| true, false, (step, self.now(step)), &mut self.journal);
+    }
+
+    /// Tells the devices that a deep sleep starts or ends.
+    #[cold]
+    pub(crate) fn sleep_deeply(&mut self, step: Step, sleeps: bool) {
+        self.sleeps_deeply = sleeps;
+        self.links.signals.push(Signal::DeepSleep(sleeps));
+        self.after_devices(step);
     }
 
     /// Does what is due by `step`.
@@ -120,9 +135,11 @@ impl World {
             || self.links.reset.is_some()
             || self.links.failure.is_some()
             || self.system.checks_changed
+            || !self.links.holds.is_empty()
+            || self.links.is_powered_down
             || self.console.just_read.is_some()
             || self.console.first_read.is_some()
-            || !self.active_dma.is_empty() && self.next_transfer().is_some();
+            || self.devices.has_active_dma() && self.devices.next_transfer().is_some();
     }
 
     #[cold]
@@ -139,9 +156,8 @@ impl World {
                 Some(Signal::Reset(address)) => self.devices.reset_one(address, &mut io),
                 // Each counter catches up at its old rate, and then takes the new one.
                 Some(Signal::Clocks(clocks)) => {
-                    for clocks in [io.links.clocks, clocks]
-                        .into_iter()
-                        .skip(2 * usize::from(clocks == io.links.clocks))
+                    let is_same = clocks == io.links.clocks;
+                    for clocks in [io.links.clocks.clone(), clocks].into_iter().filter(|_| !is_same)
                     {
                         io.links.clocks = clocks;
                         self.waiting
@@ -157,6 +173,12 @@ impl World {
                 }
                 Some(Signal::Vectors(table)) => self.system.scb.vectors = table,
                 Some(Signal::Sync(event)) => self.journal.event(step, event),
+                Some(signal @ Signal::Pin { port, pin, high }) => {
+                    self.devices.tell(&signal, &mut io);
+                    let is_meant = |own: &Pin| (own.port, own.number) == (port, pin);
+                    self.pins.note(is_meant, high, (step, io.now), &mut self.journal);
+                    self.links.failure = self.links.failure.take().or_else(|| self.pins.failure());
+                }
                 Some(signal) => self.devices.tell(&signal, &mut io),
             }
         }

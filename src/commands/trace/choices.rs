@@ -59,5 +59,7 @@ choices! {
         Lcov,
         /// Call stacks for a flame graph.
         Folded,
+        /// Pins and variables over time, for GTKWave and PulseView.
+        Vcd,
     }
 }

@@ -93,6 +93,9 @@ pub enum Method {
         /// What to write
         #[arg(long, value_enum, ignore_case = true)]
         format: choices::ExportFormat,
+        /// For vcd: the variables to show beside the pins
+        #[arg(long, value_name = "LIST", value_delimiter = ',')]
+        variables: Vec<String>,
         /// The file, or - for standard output
         #[arg(short, long, value_name = "OUT", default_value = "-")]
         output: PathBuf,
@@ -138,11 +141,15 @@ impl Method {
                 pack::Pack::open(&path)?.unpack(range, format.json, &mut out)?;
                 out.flush().context(CANNOT_WRITE)
             }
-            Self::Export { input, format, output } => {
+            Self::Export { input, format, variables, output } => {
                 let format = export::Format::from(format);
+                anyhow::ensure!(
+                    variables.is_empty() || matches!(format, export::Format::Vcd),
+                    "--variables goes only with --format vcd"
+                );
                 let may_replace = format.made(&output) && !input.reads(&output);
                 let saved = Saved::create_text(&output, may_replace)?;
-                save(&input, saved, |trace, out| format.write(trace, out)).map(drop)
+                save(&input, saved, |trace, out| format.write(trace, &variables, out)).map(drop)
             }
             Self::Report { input, output } => {
                 let saved = Saved::create_text(&output, report::is_report(&output))?;

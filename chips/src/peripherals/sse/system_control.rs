@@ -52,6 +52,7 @@ impl Peripheral for SystemControl {
                     io.links.releases.push(Release {
                         core,
                         vectors: self.vectors[1],
+                        start: None,
                         channel: self.channel,
                     });
                 }

@@ -49,7 +49,7 @@ impl Peripheral for SystemControl {
         let core =
             if bypassed && field(self.0[RCC], 22, 1) == 0 { source } else { source / divider };
         if core != io.links.clocks.core {
-            io.signal(Signal::Clocks(Clocks { core, buses: [core; 2] }));
+            io.signal(Signal::Clocks(Clocks { core, kernels: Default::default() }));
         }
     }
 

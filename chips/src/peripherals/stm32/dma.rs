@@ -1,24 +1,25 @@
-//! A DMA controller, with an output for each channel or stream. A transfer is paced by the
-//! peripheral that its address lies in, whichever request the channel is wired to.
+//! A DMA or BDMA controller, with an output for each channel or stream. It has no FIFO.
 
 use thumbback_formats::{Address, Span};
 
 use super::common::{Family, SIZE};
+use super::dma_wiring::DmaWiring;
 use crate::model::{
-    DmaController, DmaTransfer, Io, Kind, Peripheral, Words, Write, field, flag, roles,
+    ChipInfo, DmaController, DmaRequest, DmaTransfer, Io, Kind, Listener, Peripheral, Placed,
+    Signal, Words, Write, bit, field, flag, roles,
 };
 
 pub(super) const F1: Kind = Kind {
     name: "stm32f1-dma",
     size: SIZE,
     registers: f1::REGISTERS,
-    build: |_, _| build(Family::F1),
+    build: |placed, chip| build(placed, chip, Family::F1),
 };
 pub(super) const F4: Kind = Kind {
     name: "stm32f4-dma",
     size: SIZE,
     registers: f4::REGISTERS,
-    build: |_, _| build(Family::F4),
+    build: |placed, chip| build(placed, chip, Family::F4),
 };
 
 mod f1 {
@@ -53,6 +54,8 @@ const MEMORY: u32 = 12;
 const ENABLE: u32 = 1;
 const DOUBLE_BUFFER: u32 = 1 << 18;
 const SECOND_BUFFER: u32 = 1 << 19;
+/// On the L0, the L4 and some F0, this chooses the request of each channel.
+const CSELR: u32 = 0xA8;
 
 /// What can happen to a channel: completion, half of it, and an error.
 const DONE: usize = 0;
@@ -77,12 +80,16 @@ struct Dma {
     words: Words<0x34>,
     /// For each channel: the count that it started with.
     totals: [u32; 8],
+    wiring: DmaWiring,
+    /// For each channel: the number of the request that a multiplexer gives it, and the requests that reach it.
+    routed: [u32; 8],
+    requests: [Vec<DmaRequest>; 8],
 }
 
-fn build(family: Family) -> Box<dyn Peripheral> {
+fn build(placed: &Placed, chip: &ChipInfo, family: Family) -> Box<dyn Peripheral> {
     let layout = match family {
         Family::F1 => Layout {
-            channels: 7,
+            channels: if placed.exceptions.len() > 7 { 8 } else { 7 },
             first: f1::CCR1,
             stride: 20,
             flags: [3, 5, 9],
@@ -100,7 +107,15 @@ fn build(family: Family) -> Box<dyn Peripheral> {
             priority: 16,
         },
     };
-    Box::new(Dma { family, layout, words: Words::default(), totals: [0; 8] })
+    Box::new(Dma {
+        family,
+        layout,
+        words: Words::default(),
+        totals: [0; 8],
+        wiring: DmaWiring::new(placed, chip),
+        routed: [0; 8],
+        requests: Default::default(),
+    })
 }
 
 impl Dma {
@@ -121,10 +136,27 @@ impl Dma {
         self.words[register] |= self.layout.flags[what] << shift;
     }
 
-    fn wanted(&self, channel: u32) -> Option<DmaTransfer> {
+    fn is_enabled(&self, channel: u32) -> bool {
+        self.words[self.base(channel) + CONTROL] & ENABLE != 0
+            && self.words[self.base(channel) + COUNT] != 0
+    }
+
+    fn connect(&mut self, channel: u32) {
+        let (base, is_f1) = (self.base(channel), self.family == Family::F1);
+        let number = match self.wiring.mux {
+            Some(_) => self.routed[channel as usize],
+            None if is_f1 => field(self.words[CSELR], 4 * channel, 4),
+            None => field(self.words[base], 25, 4),
+        };
+        let to_peripheral = bit(self.words[base], if is_f1 { 4 } else { 6 });
+        self.requests[channel as usize] =
+            self.wiring.requests(channel, number, self.words[base + PERIPHERAL], to_peripheral);
+    }
+
+    fn wanted(&self, channel: u32, is_made: &dyn Fn(DmaRequest) -> bool) -> Option<DmaTransfer> {
         let base = self.base(channel);
         let (control, left) = (self.words[base + CONTROL], self.words[base + COUNT]);
-        if control & ENABLE == 0 || left == 0 {
+        if !self.is_enabled(channel) {
             return None;
         }
         let bit = |number| field(control, number, 1) == 1;
@@ -139,6 +171,9 @@ impl Dma {
                 MEMORY + flag(control & DOUBLE_BUFFER != 0 && bit(19), 4),
             ),
         };
+        let made =
+            || self.requests[channel as usize].iter().copied().find(|&request| is_made(request));
+        let request = if is_free { None } else { Some(made()?) };
         let [peripheral, memory] = [(0, PERIPHERAL), (1, buffer)].map(|(side, register)| {
             let (size, done) = (
                 1 << field(control, sizes[side], 2).min(2),
@@ -149,12 +184,7 @@ impl Dma {
             Span::new(start / size * size, size)
         });
         let (from, to) = if to_peripheral { (memory, peripheral) } else { (peripheral, memory) };
-        Some(DmaTransfer {
-            channel: channel as usize,
-            from,
-            to,
-            paced_by: (!is_free).then_some((peripheral.start, to_peripheral)),
-        })
+        Some(DmaTransfer { channel: channel as usize, from, to, request })
     }
 }
 
@@ -175,6 +205,10 @@ impl Peripheral for Dma {
         };
         let (channel, register) = (within / self.layout.stride, within % self.layout.stride);
         let was_enabled = self.words[offset - register] & ENABLE != 0;
+        if self.family == Family::F1 && offset == CSELR {
+            self.words.store(CSELR, write);
+            return (0..self.layout.channels).for_each(|channel| self.connect(channel));
+        }
         if channel >= self.layout.channels || was_enabled && register == COUNT {
             return;
         }
@@ -194,6 +228,13 @@ impl Peripheral for Dma {
             (CONTROL, true, false) if self.family == Family::F4 => self.raise(channel, DONE),
             _ => {}
         }
+        if self.is_enabled(channel) {
+            self.connect(channel);
+        }
+    }
+
+    fn reset(&mut self) {
+        self.words = Words::default();
     }
 
     fn outputs(&self) -> u32 {
@@ -211,17 +252,20 @@ impl Peripheral for Dma {
 }
 
 impl DmaController for Dma {
-    fn next_transfer(&self, is_ready: &dyn Fn(&DmaTransfer) -> bool) -> Option<DmaTransfer> {
+    fn is_active(&self) -> bool {
+        (0..self.layout.channels).any(|channel| self.is_enabled(channel))
+    }
+
+    fn next_transfer(&self, is_made: &dyn Fn(DmaRequest) -> bool) -> Option<DmaTransfer> {
         let urgency = |wanted: &DmaTransfer| {
             !field(self.words[self.base(wanted.channel as u32)], self.layout.priority, 2)
         };
         (0..self.layout.channels)
-            .filter_map(|channel| self.wanted(channel))
-            .filter(is_ready)
+            .filter_map(|channel| self.wanted(channel, is_made))
             .min_by_key(urgency)
     }
 
-    fn finish_transfer(&mut self, channel: usize, succeeded: bool) {
+    fn finish_transfer(&mut self, channel: usize, succeeded: bool, _io: &mut Io) {
         let (total, channel) = (self.totals[channel], channel as u32);
         let base = self.base(channel);
         let (control, left) =
@@ -247,4 +291,21 @@ impl DmaController for Dma {
     }
 }
 
-roles!(Dma: DmaController);
+impl Listener for Dma {
+    fn hears(&self, signal: &Signal) -> bool {
+        matches!(signal, Signal::DmaRouting { .. })
+    }
+
+    fn on_signal(&mut self, signal: &Signal, _io: &mut Io) {
+        if let Signal::DmaRouting { mux, channel, request } = *signal
+            && let Some((_, first)) = self.wiring.mux.filter(|&(own, _)| own == mux)
+            && let Some(channel) =
+                channel.checked_sub(first).filter(|&own| own < self.layout.channels)
+        {
+            self.routed[channel as usize] = request;
+            self.connect(channel);
+        }
+    }
+}
+
+roles!(Dma: DmaController, Listener);

@@ -1,10 +1,12 @@
-//! An I2C master with 7-bit addresses. It sends at once. Outputs: event, error.
+//! The I2C master of the F1, F2, F4 and L1, with 7-bit addresses. It sends at once. Outputs: event, error.
 
 use std::collections::VecDeque;
 
 use super::common::SIZE;
 use crate::attached::Serial;
-use crate::model::{DmaClient, Io, Kind, Peripheral, Words, Write, flag, roles};
+use crate::model::{
+    DmaClient, DmaLine, Io, KernelClock, Kind, Peripheral, Words, Write, flag, roles,
+};
 use crate::{Cycle, registers};
 
 registers!(
@@ -22,7 +24,7 @@ pub(super) const KIND: Kind = Kind {
     name: "stm32-i2c",
     size: SIZE,
     registers: REGISTERS,
-    build: |placed, _| Box::new(I2c::new(placed.name.clone())),
+    build: |placed, _| Box::new(I2c::new(placed.name.clone(), placed.clock())),
 };
 
 const ENABLE: u32 = 1;
@@ -53,6 +55,7 @@ const BYTE_BITS: u64 = 9;
 
 struct I2c {
     name: String,
+    clock: KernelClock,
     words: Words<10>,
     /// The data register, and behind it the shift register.
     received: VecDeque<u8>,
@@ -68,9 +71,10 @@ struct I2c {
 }
 
 impl I2c {
-    fn new(name: String) -> Self {
+    fn new(name: String, clock: KernelClock) -> Self {
         Self {
             name,
+            clock,
             words: Words::new(&[(TRISE, 2)]),
             received: VecDeque::new(),
             receives: false,
@@ -103,7 +107,7 @@ impl I2c {
 
     fn wait(&mut self, bits: u64, io: &Io) {
         let ticks = 2 * bits * u64::from((self.words[CCR] & 0xFFF).max(40));
-        self.due = Some(io.now + io.cycles(ticks, io.links.clocks.buses[0]));
+        self.due = Some(io.now + self.clock.cycles(ticks, io));
     }
 
     fn send(&mut self, byte: u8, io: &mut Io) {
@@ -184,7 +188,7 @@ impl Peripheral for I2c {
     }
 
     fn reset(&mut self) {
-        *self = Self::new(std::mem::take(&mut self.name));
+        *self = Self::new(std::mem::take(&mut self.name), self.clock);
     }
 
     fn outputs(&self) -> u32 {
@@ -200,7 +204,8 @@ impl Peripheral for I2c {
 }
 
 impl DmaClient for I2c {
-    fn requests_dma(&self, write: bool) -> bool {
+    fn requests_dma(&self, line: DmaLine) -> bool {
+        let write = line == DmaLine::Transmit;
         self.words[CR2] & DMA != 0
             && self.peek(SR1) & (ADDR | if write { TXE } else { RXNE })
                 == if write { TXE } else { RXNE }

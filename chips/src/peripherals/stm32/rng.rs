@@ -13,12 +13,15 @@ pub(super) const KIND: Kind = Kind {
     build: |_, _| Box::<Rng>::default(),
 };
 
+const HTCR: u32 = 0x10;
 const ENABLE: u32 = 4;
 const INTERRUPT: u32 = 8;
 
 #[derive(Default)]
 struct Rng {
     control: u32,
+    /// The later versions have a register for their health tests.
+    health: u32,
     state: u64,
     value: u32,
 }
@@ -29,6 +32,7 @@ impl Peripheral for Rng {
             CR => self.control,
             SR => (self.control & ENABLE != 0).into(),
             DR => self.value,
+            HTCR => self.health,
             _ => 0,
         }
     }
@@ -41,13 +45,19 @@ impl Peripheral for Rng {
     }
 
     fn write(&mut self, offset: u32, write: Write, _io: &mut Io) {
-        if offset == CR {
-            self.control = write.value & (ENABLE | INTERRUPT);
+        match offset {
+            CR => self.control = write.over(self.control),
+            HTCR => self.health = write.value,
+            _ => {}
         }
     }
 
+    fn reset(&mut self) {
+        self.control = 0;
+    }
+
     fn outputs(&self) -> u32 {
-        (self.control == ENABLE | INTERRUPT).into()
+        (self.control & (ENABLE | INTERRUPT) == ENABLE | INTERRUPT).into()
     }
 
     fn is_counting(&self) -> bool {

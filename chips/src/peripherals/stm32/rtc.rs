@@ -1,7 +1,7 @@
-//! The F1's real-time counter, on the watch crystal. Its alarm also pulses EXTI line 17.
+//! The F1's real-time counter. Its alarm also pulses EXTI line 17.
 
-use super::common::{LSE_HERTZ, SIZE};
-use crate::model::{Io, Kind, Peripheral, Signal, Ticker, Words, Write, flag, roles};
+use super::common::SIZE;
+use crate::model::{Io, KernelClock, Kind, Peripheral, Signal, Ticker, Words, Write, flag, roles};
 use crate::{Cycle, registers};
 
 registers!(
@@ -19,9 +19,9 @@ pub(super) const KIND: Kind = Kind {
     name: "stm32f1-rtc",
     size: SIZE,
     registers: REGISTERS,
-    build: |_, board| {
+    build: |placed, board| {
         let words = Words::new(&[(PRLL, 0x8000), (ALRH, 0xFFFF), (ALRL, 0xFFFF)]);
-        Box::new(Rtc { words, ticker: Ticker::new(board.clock), tick: 0 })
+        Box::new(Rtc { clock: placed.clock(), words, ticker: Ticker::new(board.clock), tick: 0 })
     },
 };
 
@@ -34,6 +34,7 @@ const READY: u32 = 1 << 3 | 1 << 5;
 const ALARM_LINE: u8 = 17;
 
 struct Rtc {
+    clock: KernelClock,
     words: Words<10>,
     ticker: Ticker,
     tick: u64,
@@ -62,8 +63,13 @@ impl Peripheral for Rtc {
         self.words[CRL] |= flags;
         if flags & ALARM != 0 {
             io.signal(Signal::Line(ALARM_LINE));
+            io.signal(Signal::Alarm);
         }
-        self.ticker.set_rate(io.now, LSE_HERTZ, u64::from(self.long(PRLH) & 0xF_FFFF) + 1);
+        self.ticker.set_rate(
+            io.now,
+            self.clock.hertz(io),
+            u64::from(self.long(PRLH) & 0xF_FFFF) + 1,
+        );
     }
 
     fn peek(&self, offset: u32) -> u32 {
@@ -97,6 +103,10 @@ impl Peripheral for Rtc {
             .map(|(_, ticks)| ticks)
             .min()?;
         Some(self.ticker.cycle_of(self.tick + ticks))
+    }
+
+    fn starts_others(&self) -> bool {
+        self.next_event().is_some()
     }
 
     fn is_counting(&self) -> bool {

@@ -1,8 +1,9 @@
-//! An SPI master. A frame is exchanged at once, and reads as ones if nobody answers.
+//! The SPI master of the F1, F2, F4, L0 and L1. A frame is exchanged at once, and reads as ones if nobody answers.
 
-use super::common::{SIZE, bus_of};
-use crate::attached::Serial;
-use crate::model::{DmaClient, Io, Kind, Peripheral, Words, Write, field, flag, roles};
+use super::common::SIZE;
+use crate::model::{
+    DmaClient, DmaLine, Io, KernelClock, Kind, Peripheral, Words, Write, field, flag, roles,
+};
 use crate::{Cycle, registers};
 
 registers!(CR1 = 0x00, CR2 = 0x04, SR = 0x08, DR = 0x0C, CRCPR = 0x10);
@@ -11,7 +12,7 @@ pub(super) const KIND: Kind = Kind {
     name: "stm32-spi",
     size: SIZE,
     registers: REGISTERS,
-    build: |placed, _| Box::new(Spi::new(placed.name.clone(), bus_of(placed))),
+    build: |placed, _| Box::new(Spi::new(placed.name.clone(), placed.clock())),
 };
 
 const RXNE: u32 = 1;
@@ -25,7 +26,7 @@ const ONE_LINE: u32 = 1 << 15;
 
 struct Spi {
     name: String,
-    bus: usize,
+    clock: KernelClock,
     words: Words<9>,
     /// The answer to a frame that was sent before the last was read. It is lost when it is due.
     behind: Option<u32>,
@@ -34,8 +35,8 @@ struct Spi {
 }
 
 impl Spi {
-    fn new(name: String, bus: usize) -> Self {
-        Self { name, bus, words: Words::new(&[(SR, TXE), (CRCPR, 7)]), behind: None, due: None }
+    fn new(name: String, clock: KernelClock) -> Self {
+        Self { name, clock, words: Words::new(&[(SR, TXE), (CRCPR, 7)]), behind: None, due: None }
     }
 
     fn frame_bytes(&self) -> usize {
@@ -44,14 +45,11 @@ impl Spi {
 
     fn frame_end(&self, io: &Io) -> Cycle {
         let ticks = (16 * self.frame_bytes() as u64) << field(self.words[CR1], 3, 3);
-        io.now + io.cycles(ticks, io.links.clocks.buses[self.bus])
+        io.now + self.clock.cycles(ticks, io)
     }
 
     fn exchange(&mut self, frame: u32, io: &mut Io) {
-        let mut swap =
-            |byte| u32::from(io.serial(&self.name, Serial::Exchange(byte)).unwrap_or(0xFF));
-        let bytes = &frame.to_be_bytes()[4 - self.frame_bytes()..];
-        let answer = bytes.iter().fold(0, |answer, &byte| answer << 8 | swap(byte));
+        let answer = io.exchange(&self.name, frame, 8 * self.frame_bytes() as u32);
         if self.words[SR] & RXNE == 0 {
             (self.words[DR], self.words[SR]) = (answer, self.words[SR] | RXNE);
         } else {
@@ -104,7 +102,7 @@ impl Peripheral for Spi {
     }
 
     fn reset(&mut self) {
-        *self = Self::new(std::mem::take(&mut self.name), self.bus);
+        *self = Self::new(std::mem::take(&mut self.name), self.clock);
     }
 
     fn next_event(&self) -> Option<Cycle> {
@@ -118,10 +116,10 @@ impl Peripheral for Spi {
 
 impl DmaClient for Spi {
     /// While DMA also receives, it sends a frame only after taking the last.
-    fn requests_dma(&self, write: bool) -> bool {
+    fn requests_dma(&self, line: DmaLine) -> bool {
         let (enabled, is_waiting) =
             (self.words[CR2] & 3, self.words[SR] & self.words[CR2] & RXNE != 0);
-        if write {
+        if line == DmaLine::Transmit {
             enabled & TXE != 0 && !is_waiting && self.words[CR1] & ENABLE != 0
         } else {
             is_waiting

@@ -1,8 +1,9 @@
 //! The window watchdog.
 
 use super::common::SIZE;
+use crate::catalogue::Bits;
 use crate::model::{
-    Io, Kind, Peripheral, ResetCause, Ticker, Watchdog, Words, Write, field, roles,
+    Io, KernelClock, Kind, Peripheral, ResetCause, Ticker, Watchdog, Words, Write, field, roles,
 };
 use crate::{Cycle, registers};
 
@@ -12,8 +13,10 @@ pub(super) const KIND: Kind = Kind {
     name: "stm32-wwdg",
     size: SIZE,
     registers: REGISTERS,
-    build: |_, board| {
+    build: |placed, board| {
         Box::new(WatchdogTimer {
+            clock: placed.clock(),
+            prescaler: placed.fields("wwdg_v1/WWDG").bits("WDGTB"),
             words: Words::new(&[(CR, COUNT), (CFR, COUNT)]),
             ticker: Ticker::new(board.clock),
             tick: 0,
@@ -27,6 +30,8 @@ const COUNT: u32 = 0x7F;
 const LAST: u32 = 0x40;
 
 struct WatchdogTimer {
+    clock: KernelClock,
+    prescaler: Bits,
     words: Words<3>,
     ticker: Ticker,
     tick: u64,
@@ -44,11 +49,7 @@ impl Peripheral for WatchdogTimer {
                 io.reset(ResetCause::WindowWatchdog);
             }
         }
-        self.ticker.set_rate(
-            io.now,
-            io.links.clocks.buses[0],
-            4096 << field(self.words[CFR], 7, 2),
-        );
+        self.ticker.set_rate(io.now, self.clock.hertz(io), 4096 << self.words.get(self.prescaler));
     }
 
     fn peek(&self, offset: u32) -> u32 {

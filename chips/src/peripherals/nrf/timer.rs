@@ -1,6 +1,6 @@
-//! A timer or counter with four compare registers.
+//! A timer or counter with four compare registers, or six in TIMER3 and TIMER4.
 
-use super::common::{Block, SIZE};
+use super::common::{Block, HERTZ, SIZE};
 use crate::model::{Io, Kind, Peripheral, Ticker, Write, roles};
 use crate::{Cycle, registers};
 
@@ -29,12 +29,12 @@ pub(super) const KIND: Kind = Kind {
             ticker: Ticker::new(board.clock),
             tick: 0,
             count: 0,
+            compares: if placed.number() >= 3 { 6 } else { 4 },
             running: false,
         })
     },
 };
 
-const HERTZ: u32 = 16_000_000;
 const STOP_SHORTS: u32 = 8;
 
 struct Timer {
@@ -43,6 +43,7 @@ struct Timer {
     /// The tick at which `count` was true.
     tick: u64,
     count: u32,
+    compares: u32,
     running: bool,
 }
 
@@ -52,7 +53,7 @@ impl Timer {
     }
 
     fn is_ticking(&self) -> bool {
-        self.running && self.block.settings[MODE] & 1 == 0
+        self.running && self.block.settings[MODE] & 3 == 0
     }
 
     fn ticks_to_compare(&self, number: u32) -> u64 {
@@ -63,14 +64,14 @@ impl Timer {
     }
 
     fn ticks_to_next(&self) -> u64 {
-        (0..4).map(|number| self.ticks_to_compare(number)).fold(u64::MAX, u64::min)
+        (0..self.compares).map(|number| self.ticks_to_compare(number)).fold(u64::MAX, u64::min)
     }
 
     /// Counts no further than the next compare.
     fn add(&mut self, ticks: u64, io: &mut Io) {
-        let reached = [0, 1, 2, 3].map(|number| self.ticks_to_compare(number) == ticks);
+        let reached = [0, 1, 2, 3, 4, 5].map(|number| self.ticks_to_compare(number) == ticks);
         self.count = self.count.wrapping_add(ticks as u32) & self.mask();
-        for number in (0..4).filter(|&number| reached[number as usize]) {
+        for number in (0..self.compares).filter(|&number| reached[number as usize]) {
             self.block.fire(EVENTS_COMPARE0 + 4 * number, io);
             self.count = if self.block.has_short(number) { 0 } else { self.count };
             self.running &= !self.block.has_short(STOP_SHORTS + number);
@@ -101,7 +102,7 @@ impl Peripheral for Timer {
             TASKS_COUNT if self.running && !self.is_ticking() => self.add(1, io),
             TASKS_CLEAR => self.count = 0,
             TASKS_SHUTDOWN => (self.running, self.count) = (false, 0),
-            TASKS_CAPTURE0..0x50 => self.block.settings[CC0 + offset - TASKS_CAPTURE0] = self.count,
+            TASKS_CAPTURE0..0x58 => self.block.settings[CC0 + offset - TASKS_CAPTURE0] = self.count,
             _ => {}
         }
         self.ticker.set_rate(io.now, HERTZ, 1 << (self.block.settings[PRESCALER] & 15).min(9));

@@ -1,6 +1,6 @@
 //! The random number generator. Its numbers are the same in every run.
 
-use super::common::{Block, SIZE};
+use super::common::{Block, HERTZ, SIZE};
 use crate::model::{Io, Kind, Peripheral, Write, roles, scramble};
 use crate::{Cycle, registers};
 
@@ -14,7 +14,7 @@ pub(super) const KIND: Kind = Kind {
 };
 
 /// About 170 µs.
-const BYTE_CYCLES: Cycle = 2700;
+const BYTE_TICKS: u64 = 2700;
 
 struct Rng {
     block: Block,
@@ -27,7 +27,7 @@ impl Peripheral for Rng {
         if let Some(due) = self.due.take_if(|due| *due <= io.now) {
             self.block.settings[VALUE] = scramble(&mut self.state) >> 24;
             self.block.fire(EVENTS_VALRDY, io);
-            self.due = (!self.block.has_short(0)).then_some(due + BYTE_CYCLES);
+            self.due = (!self.block.has_short(0)).then_some(due + io.cycles(BYTE_TICKS, HERTZ));
         }
     }
 
@@ -38,7 +38,7 @@ impl Peripheral for Rng {
     fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
         match offset {
             _ if !self.block.write(offset, write) => {}
-            TASKS_START => self.due = self.due.or(Some(io.now + BYTE_CYCLES)),
+            TASKS_START => self.due = self.due.or(Some(io.now + io.cycles(BYTE_TICKS, HERTZ))),
             TASKS_STOP => self.due = None,
             _ => {}
         }

@@ -1,7 +1,7 @@
-//! CLOCK and POWER. Each oscillator starts at once.
+//! CLOCK and POWER. Each oscillator starts at once. A pin that is sensed ends System OFF.
 
 use super::common::{Block, SIZE};
-use crate::model::{Io, Kind, Peripheral, ResetCause, Write, roles};
+use crate::model::{Io, Kind, Listener, Peripheral, ResetCause, Signal, Write, roles};
 use crate::registers;
 
 registers!(
@@ -29,6 +29,11 @@ pub(super) const KIND: Kind = Kind {
     },
 };
 
+const HFCLKRUN: u32 = 0x408;
+const LFCLKRUN: u32 = 0x414;
+const LFCLKSRCCOPY: u32 = 0x41C;
+const SYSTEMOFF: u32 = 0x500;
+const GPREGRET2: u32 = 0x520;
 const RUNNING: u32 = 1 << 16;
 
 struct Clock {
@@ -41,6 +46,7 @@ impl Peripheral for Clock {
         if std::mem::take(&mut self.is_new) {
             self.block.settings[RESETREAS] |= match io.links.last_reset {
                 ResetCause::PowerOn => 0,
+                ResetCause::WakeUp => 1 << 16,
                 ResetCause::Software => 4,
                 ResetCause::Watchdog | ResetCause::WindowWatchdog => 2,
             };
@@ -48,7 +54,13 @@ impl Peripheral for Clock {
     }
 
     fn peek(&self, offset: u32) -> u32 {
-        self.block.peek(offset)
+        let settings = &self.block.settings;
+        match offset {
+            HFCLKRUN => settings[HFCLKSTAT] & 1,
+            LFCLKRUN => settings[LFCLKSTAT] >> 16,
+            LFCLKSRCCOPY => settings[LFCLKSTAT] & 3,
+            _ => self.block.peek(offset),
+        }
     }
 
     fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
@@ -66,13 +78,14 @@ impl Peripheral for Clock {
             }
             TASKS_HFCLKSTOP => block.settings[HFCLKSTAT] = RUNNING,
             TASKS_LFCLKSTOP => block.settings[LFCLKSTAT] = 0,
+            SYSTEMOFF if write.value & 1 != 0 => io.links.is_powered_down = true,
             TASKS_CAL => block.fire(EVENTS_DONE, io),
             _ => {}
         }
     }
 
     fn inherit(&mut self, old: &dyn Peripheral) {
-        for offset in [RESETREAS, GPREGRET] {
+        for offset in [RESETREAS, GPREGRET, GPREGRET2] {
             self.block.settings[offset] = old.peek(offset);
         }
     }
@@ -82,4 +95,16 @@ impl Peripheral for Clock {
     }
 }
 
-roles!(Clock);
+impl Listener for Clock {
+    fn hears(&self, signal: &Signal) -> bool {
+        matches!(signal, Signal::Sensed)
+    }
+
+    fn on_signal(&mut self, _signal: &Signal, io: &mut Io) {
+        if io.links.is_powered_down {
+            io.reset(ResetCause::WakeUp);
+        }
+    }
+}
+
+roles!(Clock: Listener);

@@ -28,6 +28,9 @@ pub(super) const KIND: Kind = Kind {
     },
 };
 
+const READYNEXT: u32 = 0x408;
+/// The first partial erase erases the whole page.
+const ERASEPAGEPARTIAL: u32 = 0x518;
 const WRITE: u32 = 1;
 const ERASE: u32 = 2;
 const UICR: u32 = 0x1000_1000;
@@ -42,7 +45,7 @@ struct Nvmc {
 impl Peripheral for Nvmc {
     fn peek(&self, offset: u32) -> u32 {
         match offset {
-            READY => 1,
+            READY | READYNEXT => 1,
             CONFIG => self.config,
             _ => 0,
         }
@@ -52,7 +55,7 @@ impl Peripheral for Nvmc {
         match offset {
             CONFIG => self.config = write.value & 3,
             _ if self.config != ERASE => {}
-            ERASEPAGE | ERASEPCR0 => {
+            ERASEPAGE | ERASEPCR0 | ERASEPAGEPARTIAL => {
                 io.signal(Signal::Erase(Span::new(write.value / self.page * self.page, self.page)))
             }
             ERASEALL if write.value == 1 => {

@@ -2,18 +2,26 @@
 
 use thumbback_formats::Address;
 
+use crate::Cycle;
 use crate::model::{Io, Placed, Signal, Words, Write};
 
 pub(super) const SIZE: u32 = 0x1000;
+/// The clock of the peripherals.
+pub(super) const HERTZ: u32 = 16_000_000;
 pub(super) const EVENTS: u32 = 0x100;
 pub(super) const SHORTS: u32 = 0x200;
 pub(super) const INTEN: u32 = 0x300;
 pub(super) const INTENSET: u32 = 0x304;
 pub(super) const INTENCLR: u32 = 0x308;
 
+/// The cycles that `bits` bits take at a rate that is a fraction of the clock, in 32 bits.
+pub(super) fn time_of(bits: u64, rate: u32, io: &Io) -> Cycle {
+    io.cycles((bits << 32) / u64::from(rate.max(1)), HERTZ)
+}
+
 /// What all of them share: tasks that start something, events that tell of it, and settings.
 pub(super) struct Block {
-    start: Address,
+    pub(super) start: Address,
     events: u32,
     pub(crate) interrupts: u32,
     pub(crate) settings: Words<{ SIZE as usize / 4 }>,

@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::common::{Block, SIZE};
+use super::common::{Block, SIZE, time_of};
 use crate::attached::Serial;
-use crate::model::{Io, Kind, Peripheral, Write, roles};
+use crate::model::{Io, Kind, Peripheral, Placed, Write, roles};
 use crate::{Cycle, registers};
 
 registers!(
@@ -31,25 +31,12 @@ pub(super) const KIND: Kind = Kind {
     name: "nrf51-serial",
     size: SIZE,
     registers: REGISTERS,
-    build: |placed, _| {
-        let block = Block::new(placed, &[(FREQUENCY, 0x0400_0000)]);
-        let (unsent, received) = (None, VecDeque::new());
-        Box::new(Master {
-            name: placed.name.clone(),
-            block,
-            phase: Phase::Idle,
-            due: None,
-            unsent,
-            received,
-            suspended: false,
-            stops: false,
-        })
-    },
+    build: |placed, _| Box::new(Master::new(placed)),
 };
 
 const SPI: u32 = 1;
-const ADDRESS_NACK: u32 = 2;
-const DATA_NACK: u32 = 4;
+pub(super) const ADDRESS_NACK: u32 = 2;
+pub(super) const DATA_NACK: u32 = 4;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
@@ -60,9 +47,9 @@ enum Phase {
     Failed,
 }
 
-struct Master {
-    name: String,
-    block: Block,
+pub(super) struct Master {
+    pub(super) name: String,
+    pub(super) block: Block,
     phase: Phase,
     /// When the byte on the wire is done.
     due: Option<Cycle>,
@@ -73,9 +60,25 @@ struct Master {
 }
 
 impl Master {
-    /// FREQUENCY is a fraction of the clock, in 32 bits.
-    fn start_byte(&mut self, now: Cycle) {
-        self.due = Some(now + (9 << 32) / Cycle::from(self.block.settings[FREQUENCY].max(1 << 20)));
+    pub(super) fn new(placed: &Placed) -> Self {
+        Self {
+            name: placed.name.clone(),
+            block: Block::new(placed, &[(FREQUENCY, 0x0400_0000)]),
+            phase: Phase::Idle,
+            due: None,
+            unsent: None,
+            received: VecDeque::new(),
+            suspended: false,
+            stops: false,
+        }
+    }
+
+    pub(super) fn byte_time(&self, io: &Io) -> Cycle {
+        time_of(9, self.block.settings[FREQUENCY].max(1 << 20), io)
+    }
+
+    fn start_byte(&mut self, io: &Io) {
+        self.due = Some(io.now + self.byte_time(io));
     }
 
     /// Starts whatever can follow, once the wire is free.
@@ -94,11 +97,11 @@ impl Master {
             self.block.fire(EVENTS_BB, io);
             self.suspended = self.block.has_short(0);
             self.stops |= self.block.has_short(1);
-            self.start_byte(io.now);
+            self.start_byte(io);
         }
     }
 
-    fn fail(&mut self, cause: u32, io: &mut Io) {
+    pub(super) fn fail(&mut self, cause: u32, io: &mut Io) {
         self.phase = Phase::Failed;
         self.block.settings[ERRORSRC] |= cause;
         self.block.fire(EVENTS_ERROR, io);
@@ -175,7 +178,7 @@ impl Peripheral for Master {
                 (self.phase, self.suspended, self.stops) =
                     (Phase::Addressing { read: offset == TASKS_STARTRX }, false, false);
                 self.received.clear();
-                self.start_byte(io.now);
+                self.start_byte(io);
             }
             TASKS_STOP => {
                 self.stops = true;
