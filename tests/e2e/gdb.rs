@@ -186,16 +186,16 @@ fn watchpoints_have_any_kind_size_and_number() {
 
 #[test]
 fn ctrl_c_stops_a_run_in_either_direction() {
-    let recorded = record_with_input(&build("endings", M3), &["--max-steps", "200M"], b"c");
+    let recorded = record_with_input(&build("endings", M3), &["--max-steps", "4G"], b"c");
     // No index rules the watchpoint's page out, and its word is never written again.
     let mut session = recorded.debug();
     session.run("goto 50%; watch way");
     for command in ["continue", "reverse-continue"] {
         session.gdb.send(command).unwrap();
-        std::thread::sleep(std::time::Duration::from_millis(300));
+        std::thread::sleep(std::time::Duration::from_millis(200));
         session.gdb.process.signal("INT").unwrap();
         assert_has(&session.gdb.receive().unwrap(), &["SIGINT"]);
-        assert!((1_000_000..200_000_000).contains(&session.now()));
+        assert!((1_000_000..4_000_000_000).contains(&session.now()));
     }
 }
 
