@@ -6,7 +6,7 @@ use std::process::Command;
 
 use crate::support::*;
 
-fn convert(elf: &Path, format: &str, files: &Files) -> Vec<u8> {
+pub fn convert(elf: &Path, format: &str, files: &Files) -> Vec<u8> {
     xtask::output(
         Command::new("arm-none-eabi-objcopy")
             .args(["-O", format])
@@ -17,7 +17,7 @@ fn convert(elf: &Path, format: &str, files: &Files) -> Vec<u8> {
     fs::read(files.path("converted")).unwrap()
 }
 
-fn uf2(start: u32, bytes: &[u8]) -> Vec<u8> {
+pub fn uf2(start: u32, bytes: &[u8]) -> Vec<u8> {
     let count = bytes.len().div_ceil(256) as u32;
     let block = |(number, data): (u32, &[u8])| {
         let head = [

@@ -32,7 +32,11 @@ fn lint_other_languages() -> Result<()> {
         "--platform=unix32",
         "-Duint32_t=unsigned long",
     ]);
-    run(cppcheck.arg("-I").arg(firmware::folder().join("support")).args(&sources))?;
+    run(cppcheck
+        .arg("-I")
+        .arg(firmware::folder().join("support"))
+        .args(&sources)
+        .args(files(&root().join("tests/pico"), "c")?))?;
     // These are parts of Unicorn's files, so the compiler checks them as it builds those.
     run(Command::new("cppcheck")
         .args([
@@ -43,6 +47,7 @@ fn lint_other_languages() -> Result<()> {
         ])
         .args(files(&root().join("cpu/unicorn"), "c")?))?;
     run(Command::new("rustfmt").arg("--check").args(files(&firmware::folder(), "rs")?))?;
+    run(cargo().args(["fmt", "--check", "--manifest-path", "tests/drivers/Cargo.toml"]))?;
 
     let scripts =
         [files(&root().join("examples"), "py")?, files(&root().join("tests"), "py")?].concat();

@@ -22,6 +22,7 @@ usage: cargo xtask TASK
   bench [NAME...]  measure against QEMU: everything, or the parts that are named
   images [NAME...] run the vendors' binaries in tests/images.tsv, and say which do their job
   sweep            compare every encoding with QEMU, on each core
+  chips-test [NAME...]  run Embassy's drivers on a chip of every family, or on those that are named
   catalogue        write the chip catalogue anew, from registry packages
   dist             build the archive of a release
   setup            only install what these need";
@@ -41,6 +42,23 @@ fn sweep(thumbback: &Path) -> Result<()> {
             "{core:?}: {:#?}",
             xtask::sweep::sweep(thumbback, core, Extent { stride: 1, samples: 32 })?
         );
+    }
+    Ok(())
+}
+
+fn test_chips(thumbback: &Path, names: &[&str]) -> Result<()> {
+    let all = xtask::drivers::CHIPS.map(|(name, ..)| name);
+    let mut failures = 0;
+    for name in if names.is_empty() { &all } else { names } {
+        let outcome = xtask::drivers::check(thumbback, name);
+        failures += usize::from(outcome.is_err());
+        println!(
+            "{name}: {}",
+            outcome.map_or_else(|error| format!("{error:#}"), |()| "passes".into())
+        );
+    }
+    if failures > 0 {
+        bail!("{failures} chips fail");
     }
     Ok(())
 }
@@ -69,6 +87,9 @@ fn run_task() -> Result<()> {
             install(Need::Test).and_then(|()| xtask::images::print_table(&build()?, parts))
         }
         ["sweep"] => install(Need::Test).and_then(|()| sweep(&build()?)),
+        ["chips-test", ref names @ ..] => {
+            install(Need::Test).and_then(|()| test_chips(&build()?, names))
+        }
         ["dist"] => install(Need::Demo).and_then(|()| dist::run(&build()?)),
         ["setup"] => install(Need::Test),
         _ => bail!(USAGE),

@@ -94,6 +94,12 @@ pub fn install(need: Need) -> Result<()> {
         eprintln!("Installing with rustup: rustfmt clippy");
         run(Command::new("rustup").args(["component", "add", "rustfmt", "clippy"]))?;
     }
+    for target in xtask::drivers::TARGETS.into_iter().filter(|_| need == Need::Test) {
+        if !succeeds(&format!(r#"test -d "$(rustc --print target-libdir --target {target})""#)) {
+            eprintln!("Installing with rustup: {target}");
+            run(Command::new("rustup").args(["target", "add", target]))?;
+        }
+    }
     let missing: Vec<_> =
         TOOLS.iter().filter(|tool| tool.need <= need && !succeeds(tool.check)).collect();
     let [debian, homebrew, fedora] = [0, 1, 2].map(|manager| {
