@@ -75,3 +75,8 @@ fn no_register_value_makes_a_model_panic_or_hang() {
     // Some runs erase their own code or stop the clock.
     assert!(finished > 100 && 4 * finished > 3 * tried.len(), "{finished} of {}", tried.len());
 }
+
+#[test]
+fn the_stm32h7_follows_its_manual() {
+    passes("stm32h7_registers", 0x0800_0000, "STM32H743ZI", "0,PA0,1\n");
+}

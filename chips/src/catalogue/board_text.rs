@@ -284,6 +284,8 @@ pub fn chip_board(chip: &Chip, needs: &Needs, svd: Option<&Svd>) -> BaseBoard {
         Some(name) if name.starts_with("nRF") => buses
             .chain([Span::new(0x4000_0000, 8 * BUS_WINDOW), Span::new(0xF000_0000, 0x1000)])
             .collect(),
+        // ST's start-up code sets up the AXI interconnect, which the catalogue does not list.
+        Some("STM32H7") => buses.chain([Span::new(0x5100_0000, BUS_WINDOW)]).collect(),
         Some(_) if core.is_v8() => {
             buses.flat_map(|span| [span, Span::new(span.start | 0x1000_0000, span.len)]).collect()
         }

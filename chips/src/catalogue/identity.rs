@@ -89,7 +89,9 @@ pub(super) fn factory_words(chip: &Chip) -> BTreeMap<Address, u32> {
             .filter_map(|entry| entry.split_once('='))
             .find(|(pattern, _)| fits(pattern));
         if let (Some(idcode), Some((_, id))) = (address("DBGMCU"), id) {
-            words.0.insert(idcode, 0x1000_0000 | super::sections::hex(id));
+            // Drivers treat the first revisions of the H743 differently from today's revision V.
+            let id = super::sections::hex(id);
+            words.0.insert(idcode, id | if id == 0x450 { 0x2003_0000 } else { 0x1000_0000 });
         }
     }
     if let Some(ficr) = address("FICR") {
