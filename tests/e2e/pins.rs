@@ -24,10 +24,16 @@ fn changes_of_pins_are_listed_on_request_and_exported() {
     let said = trace(&recorded.path, &words);
     assert_eq!(said.status, 0, "{said:?}");
     let text = std::fs::read_to_string(path).unwrap();
-    assert_has(
-        &text,
-        &["$timescale", " PA5 $end", " PA6 $end", " edges ", &format!("b{:032b} ", 5)],
-    );
+    let levels = |name: &str| {
+        let declared = text.lines().find(|line| line.ends_with(&format!(" {name} $end"))).unwrap();
+        let code = declared.split(' ').nth(3).unwrap();
+        let changes =
+            text.lines().filter(|line| line.starts_with(['0', '1']) && line[1..] == *code);
+        changes.map(|line| &line[..1]).collect::<String>()
+    };
+    // `edges` counts from 0 to 5.
+    let expected = ["010101", "0", "010101", "010", "01"];
+    assert_eq!(["PA5", "PA6", "edges [0]", "edges [1]", "edges [2]"].map(levels), expected);
     assert_has(&text, &[&format!("#{}\n", times[4])]);
 }
 

@@ -1,4 +1,5 @@
 //! Pins and variables over firmware time, as a value change dump (IEEE 1364, section 18).
+//! Each bit is a wire of its own: PulseView reads no vectors, and GTKWave joins the bits again.
 
 use std::io::Write;
 
@@ -20,11 +21,16 @@ struct Signal {
     bits: u32,
 }
 
-/// The code that stands for a signal, in the characters from `!` to `~`.
+/// The code that stands for a wire, in the characters from `!` to `~`.
 fn code(number: usize) -> String {
     let digits =
         std::iter::successors(Some(number), |rest| Some(rest / 94).filter(|&rest| rest > 0));
     digits.map(|rest| char::from(b'!' + (rest % 94) as u8)).collect()
+}
+
+fn level(bytes: &[Option<u8>], bit: u32) -> Option<char> {
+    let byte = bytes.get(bit as usize / 8)?;
+    Some(byte.map_or('x', |byte| char::from(b'0' + (byte >> (bit % 8) & 1))))
 }
 
 /// A name that no reader takes for a keyword, a scope or a range of bits.
@@ -111,8 +117,13 @@ pub(super) fn write(trace: &Trace, variables: &[String], out: &mut dyn Write) ->
         trace.name
     );
     writeln!(out, "{FIRST_LINE}\n$timescale 1 ns $end\n$scope module firmware $end")?;
+    let wire =
+        |signal: usize, bit: u32| code(signal * 8 * MAX_VARIABLE_BYTES as usize + bit as usize);
     for (number, Signal { name, bits }) in signals.iter().enumerate() {
-        writeln!(out, "$var wire {bits} {} {} $end", code(number), identifier(name))?;
+        for bit in (0..*bits).rev() {
+            let index = if *bits == 1 { String::new() } else { format!(" [{bit}]") };
+            writeln!(out, "$var wire 1 {} {}{index} $end", wire(number, bit), identifier(name))?;
+        }
     }
     writeln!(out, "$upscope $end\n$enddefinitions $end")?;
 
@@ -139,14 +150,11 @@ pub(super) fn write(trace: &Trace, variables: &[String], out: &mut dyn Write) ->
             now = Some(time);
             writeln!(out, "#{time}")?;
         }
-        let digits: String = bytes
-            .iter()
-            .rev()
-            .map(|byte| byte.map_or("x".repeat(8), |byte| format!("{byte:08b}")))
-            .collect();
-        match signals[number].bits {
-            1 => writeln!(out, "{}{}", &digits[7..], code(number))?,
-            _ => writeln!(out, "b{digits} {}", code(number))?,
+        for bit in 0..signals[number].bits {
+            let new = level(&bytes, bit);
+            if let Some(new) = new.filter(|_| new != level(&values[number], bit)) {
+                writeln!(out, "{new}{}", wire(number, bit))?;
+            }
         }
         values[number] = bytes;
     }
