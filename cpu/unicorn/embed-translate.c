@@ -137,7 +137,7 @@ static void embed_gen_mark(DisasContext *s, TCGv address, MemOp op, bool is_stor
     /* An access that is aligned to its size lies in one word, unless it has eight bytes. */
     bool may_span = last > 3 || (last > 0 && !(embed_aligned(s, op) & MO_AMASK));
 
-    for (int end = 0; end <= may_span; end++) {
+    for (int end = 0; end < (may_span ? 2 : 1); end++) {
         tcg_gen_addi_i32(tcg_ctx, word, address, end * last);
         tcg_gen_shri_i32(tcg_ctx, word, word, 2);
         tcg_gen_extu_i32_i64(tcg_ctx, place, word);
