@@ -15,14 +15,30 @@ pub(super) const KIND: Kind = Kind {
     build: |placed, _| Box::new(Spi::new(placed.name.clone(), placed.clock())),
 };
 
-const RXNE: u32 = 1;
-const TXE: u32 = 2;
-const ENABLE: u32 = 1 << 6;
+/// The flags of SR. CR2 has their DMA enables in the same bits.
+pub(super) const RXNE: u32 = 1;
+pub(super) const TXE: u32 = 2;
+pub(super) const ENABLE: u32 = 1 << 6;
 const BUSY: u32 = 1 << 7;
 const ONLY_RECEIVES: u32 = 1 << 10;
 const WIDE: u32 = 1 << 11;
 const ONE_LINE_SENDS: u32 = 1 << 14;
 const ONE_LINE: u32 = 1 << 15;
+
+/// Whether CR1 enables a master that only receives, which starts each frame by itself.
+pub(super) fn starts_own_frames(cr1: u32) -> bool {
+    let only_receives = cr1 & ONLY_RECEIVES != 0 || cr1 & (ONE_LINE | ONE_LINE_SENDS) == ONE_LINE;
+    only_receives && cr1 & ENABLE != 0
+}
+
+/// Whether the SPI asks for DMA on `line`. While DMA also receives, a frame is sent only after the last was read.
+pub(super) fn requests_dma(line: DmaLine, cr1: u32, cr2: u32, sr: u32) -> bool {
+    let is_waiting = sr & cr2 & RXNE != 0;
+    match line {
+        DmaLine::Transmit => cr2 & TXE != 0 && !is_waiting && cr1 & ENABLE != 0,
+        _ => is_waiting,
+    }
+}
 
 struct Spi {
     name: String,
@@ -57,13 +73,9 @@ impl Spi {
         }
     }
 
-    /// A master that only receives starts each frame by itself.
     fn go_on(&mut self, io: &Io) {
-        let control = self.words[CR1];
-        let listens =
-            control & ONLY_RECEIVES != 0 || control & (ONE_LINE | ONE_LINE_SENDS) == ONE_LINE;
         if self.behind.is_none() {
-            let starts = listens && control & ENABLE != 0 && self.words[SR] & RXNE == 0;
+            let starts = starts_own_frames(self.words[CR1]) && self.words[SR] & RXNE == 0;
             self.due = starts.then(|| self.due.unwrap_or(self.frame_end(io)));
         }
     }
@@ -115,15 +127,8 @@ impl Peripheral for Spi {
 }
 
 impl DmaClient for Spi {
-    /// While DMA also receives, it sends a frame only after taking the last.
     fn requests_dma(&self, line: DmaLine) -> bool {
-        let (enabled, is_waiting) =
-            (self.words[CR2] & 3, self.words[SR] & self.words[CR2] & RXNE != 0);
-        if line == DmaLine::Transmit {
-            enabled & TXE != 0 && !is_waiting && self.words[CR1] & ENABLE != 0
-        } else {
-            is_waiting
-        }
+        requests_dma(line, self.words[CR1], self.words[CR2], self.words[SR])
     }
 }
 

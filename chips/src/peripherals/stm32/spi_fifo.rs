@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::common::SIZE;
+use super::spi::{ENABLE, RXNE, TXE, requests_dma, starts_own_frames};
 use crate::model::{
     DmaClient, DmaLine, Io, KernelClock, Kind, Peripheral, Words, Write, bit, field, flag, roles,
 };
@@ -28,14 +29,7 @@ pub(super) const KIND: Kind = Kind {
 
 const RESET_VALUES: &[(u32, u32)] = &[(CR2, 0x700), (CRCPR, 7)];
 const FIFO_BYTES: usize = 4;
-/// The flags of SR. CR2 has their DMA enables in the same bits.
-const RXNE: u32 = 1;
-const TXE: u32 = 2;
 const OVERRUN: u32 = 1 << 6;
-const ENABLE: u32 = 1 << 6;
-const ONLY_RECEIVES: u32 = 1 << 10;
-const ONE_LINE_SENDS: u32 = 1 << 14;
-const ONE_LINE: u32 = 1 << 15;
 
 struct Spi {
     name: String,
@@ -64,11 +58,8 @@ impl Spi {
     }
 
     fn go_on(&mut self, io: &Io) {
-        let control = self.words[CR1];
-        let listens =
-            control & ONLY_RECEIVES != 0 || control & (ONE_LINE | ONE_LINE_SENDS) == ONE_LINE;
-        let starts = listens && control & ENABLE != 0 && self.peek(SR) & RXNE == 0;
-        let ticks = u64::from(2 * self.frame_bits()) << field(control, 3, 3);
+        let starts = starts_own_frames(self.words[CR1]) && self.peek(SR) & RXNE == 0;
+        let ticks = u64::from(2 * self.frame_bits()) << field(self.words[CR1], 3, 3);
         self.due = starts.then(|| self.due.unwrap_or(io.now + self.clock.cycles(ticks, io)));
     }
 }
@@ -135,15 +126,8 @@ impl Peripheral for Spi {
 }
 
 impl DmaClient for Spi {
-    /// While DMA also receives, it sends a frame only after taking the last.
     fn requests_dma(&self, line: DmaLine) -> bool {
-        let is_waiting = self.peek(SR) & self.words[CR2] & RXNE != 0;
-        match line {
-            DmaLine::Transmit => {
-                self.words[CR2] & TXE != 0 && !is_waiting && self.words[CR1] & ENABLE != 0
-            }
-            _ => is_waiting,
-        }
+        requests_dma(line, self.words[CR1], self.words[CR2], self.peek(SR))
     }
 }
 
