@@ -60,11 +60,8 @@ fn no_register_value_makes_a_model_panic_or_hang() {
             let arguments = [placed.span.start, size, 1 + random.below(1 << 30) as u32];
             let flags = ["--chip", name, "--max-steps", "5M", "--max-time", "2s"];
             let input = arguments.map(u32::to_le_bytes);
-            let files = Files::new();
-            let mut command = thumbback();
-            command.arg("record").arg(&firmware).args(flags).args(["-o", &files.path("run.tbk")]);
-            let said = feed(&mut command, input.as_flattened());
-            let verified = feed(thumbback().args(["verify", &files.path("run.tbk")]), b"");
+            let recorded = record_with_input(&firmware, &flags, input.as_flattened());
+            let (said, verified) = (&recorded.said, recorded.run("verify"));
             finished += usize::from(said.status == 0 && said.err.contains("exit with status 0"));
             if said.err.contains("panicked") || verified.status != 0 {
                 failures.push(format!("{name} {}: {said:?} {verified:?}", placed.name));

@@ -154,11 +154,10 @@ impl World {
                     self.devices.access(address & !3, Some(Write::word(1)), &mut io);
                 }
                 Some(Signal::Reset(address)) => self.devices.reset_one(address, &mut io),
+                Some(Signal::Clocks(clocks)) if clocks == io.links.clocks => {}
                 // Each counter catches up at its old rate, and then takes the new one.
                 Some(Signal::Clocks(clocks)) => {
-                    let is_same = clocks == io.links.clocks;
-                    for clocks in [io.links.clocks.clone(), clocks].into_iter().filter(|_| !is_same)
-                    {
+                    for clocks in [io.links.clocks.clone(), clocks] {
                         io.links.clocks = clocks;
                         self.waiting
                             .iter_mut()
