@@ -41,7 +41,7 @@ pub mod control {
 pub mod configuration {
     /// FPCCR.LSPACT: a frame has room for floating-point registers that have not been stored yet.
     pub const LAZY_ACTIVE: u32 = 1;
-    /// FPCCR's USER, THREAD and HFRDY: how the core ran when it made that room.
+    /// FPCCR's USER, THREAD and HFRDY: the core's mode when it reserved stack space for the FPU's registers.
     pub const LAZY_MODE: u32 = 0b1_1010;
     /// The last exception return loaded floating-point registers, so a tail-chain finds them stored.
     pub const RESTORED_FP: u32 = 1 << 16;

@@ -77,7 +77,7 @@ impl Receiver {
         self.due = (self.level() <= self.room_behind).then_some(io.now + self.character_time);
     }
 
-    /// The console offers no second byte until the first is this UART's for good.
+    /// Claims the held byte from the console, which offers no second byte while it could still withdraw the first.
     fn confirm(&mut self, io: &mut Io) {
         if self.full && std::mem::take(&mut self.is_from_console) {
             io.console.note_buffered(&self.port, self.byte);

@@ -20,7 +20,7 @@ pub trait Terminal {
     /// Tells the recorder that the firmware has read this byte of input from the UART.
     fn note_read(&mut self, port: &Port, byte: u8);
 
-    /// Tells it that the byte has moved into the UART's FIFO, where the firmware will find it.
+    /// Tells the console that the byte has moved into the UART's FIFO, where the firmware will find it.
     fn note_buffered(&mut self, port: &Port, byte: u8);
 }
 

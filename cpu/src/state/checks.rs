@@ -131,7 +131,7 @@ impl Checks {
             .then(|| Span::new(start, (end.min(page.end()) - u64::from(start)) as u32))
     }
 
-    /// As [`Self::grants`], but the MPU may not hold at a priority below zero.
+    /// As [`Self::grants`], but the MPU may be bypassed while the execution priority is negative.
     pub(crate) fn allows(&self, span: Span, right: u8, mode: impl FnOnce() -> Mode) -> bool {
         let Some(protection) = &self.protection else { return true };
         let mode = mode();

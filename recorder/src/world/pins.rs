@@ -5,7 +5,7 @@ use thumbback_formats::{EventKind, PinChange, Step};
 
 use crate::journal::Journal;
 
-/// A key frame needs a step, so the changes of one sleep must fit into one segment.
+/// A segment can end only at a step, so all pin changes of one sleep must fit into one segment.
 const MAX_CHANGES_IN_SLEEP: u64 = 1_000_000;
 
 pub(crate) struct FollowedPins {
@@ -20,7 +20,7 @@ impl FollowedPins {
         Self { pins: pins.iter().map(|pin| (pin.clone(), None)).collect(), latest: (0, 0) }
     }
 
-    /// Stores a new level of those pins that `is_meant`.
+    /// Stores an event for each followed pin that `is_meant` selects, if its level has changed.
     pub(crate) fn note(
         &mut self,
         is_meant: impl Fn(&Pin) -> bool,

@@ -37,7 +37,7 @@ impl World {
         self.advance(step, true);
     }
 
-    /// Notes that every pin is low, as it is before a port says otherwise.
+    /// Notes every followed pin as low, until its GPIO port reports another level.
     pub(crate) fn release_pins(&mut self, step: Step) {
         self.pins.note(|_| true, false, (step, self.now(step)), &mut self.journal);
     }

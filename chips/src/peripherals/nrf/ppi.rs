@@ -20,7 +20,7 @@ pub(super) const KIND: Kind = Kind {
     build: |placed, _| Box::new(Ppi { block: Block::new(placed, &[]) }),
 };
 
-/// The nRF51 has 16, and no forks.
+/// The nRF52's number of programmable channels. The nRF51 has 16, and no forks.
 const PROGRAMMABLE: u32 = 20;
 const FORK0: u32 = 0x910;
 /// The event and the task of each further channel, as offsets from the first peripheral.

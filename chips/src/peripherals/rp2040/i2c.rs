@@ -50,7 +50,7 @@ const CLEARS: [(u32, u32); 4] =
 const ADDRESS_NACK: u32 = 1;
 const DATA_NACK: u32 = 1 << 3;
 const USER_ABORT: u32 = 1 << 16;
-/// The commands in the other FIFO would be carried out later, so their answers have not been lost yet.
+/// The depths of both FIFOs together, as the model answers at once the reads that would wait in the transmit FIFO.
 const MOST_RECEIVED: usize = 32;
 
 struct I2c {

@@ -59,7 +59,7 @@ struct Pwm {
     /// The pins that have this function, and their levels.
     routed: u32,
     driven: u32,
-    /// The slices whose wrap DMA has not served.
+    /// A bit for each slice that has wrapped and still requests DMA.
     requests: u32,
 }
 

@@ -31,7 +31,7 @@ const ENABLE: u32 = 30;
 const TRIGGER: u32 = 31;
 const TIMED_OUT: u32 = 1;
 const FORCED: u32 = 2;
-/// Where a model tells the one after the reset what REASON is. No register lies there.
+/// An unused offset, at which the watchdog keeps the value that REASON will have after a reset.
 const NEXT_REASON: u32 = 0x30;
 
 struct WatchdogTimer {

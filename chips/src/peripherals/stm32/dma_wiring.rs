@@ -14,7 +14,7 @@ struct Wire {
 
 pub(super) struct DmaWiring {
     wires: Vec<Wire>,
-    /// The address of the multiplexer in front of the controller, and its channel for the controller's first.
+    /// The address of the controller's DMAMUX, and the DMAMUX channel that feeds the controller's first channel.
     pub(super) mux: Option<(Address, u32)>,
 }
 

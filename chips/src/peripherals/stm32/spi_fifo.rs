@@ -48,7 +48,7 @@ impl Spi {
     fn exchange(&mut self, frame: u32, io: &mut Io) {
         let answer = io.exchange(&self.name, frame, self.frame_bits()).to_le_bytes();
         self.received.extend(&answer[..self.frame_bits().div_ceil(8) as usize]);
-        // The frames in the other FIFO would come later, so they have not been lost yet.
+        // A chip would still hold the later frames in its transmit FIFO, so an overrun needs both FIFOs full.
         self.words[SR] |= flag(self.received.len() > 2 * FIFO_BYTES, OVERRUN);
         self.received.truncate(if self.words[SR] & OVERRUN != 0 {
             FIFO_BYTES
