@@ -220,6 +220,17 @@ impl Cpu {
         self.core_mut().blocks.set_breakpoints(addresses.into_iter().collect(), action);
     }
 
+    /// Leaves most hits out of the log at which SP is none of `values`. With no values, all are logged.
+    pub fn log_hits_with_sp(&mut self, values: &[Address]) {
+        values.clone_into(&mut self.core_mut().blocks.logged_stacks);
+    }
+
+    /// The lowest value that an instruction has put into SP since the last call, while
+    /// [`BreakOn::StackSwitches`] is on.
+    pub fn take_lowest_sp(&mut self) -> Address {
+        self.core_mut().engine.take_lowest_sp()
+    }
+
     /// The steps and addresses of the breakpoints logged since the last call.
     pub fn take_hits(&mut self) -> Vec<(Step, Address)> {
         std::mem::take(&mut self.core_mut().blocks.hits)

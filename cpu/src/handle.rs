@@ -8,7 +8,7 @@ use thumbback_formats::{CoreModel, MemoryMap, Semantics};
 use crate::core::Core;
 use crate::execute::hooks;
 use crate::state::engine::{Engine, Settings};
-use crate::{Bus, EngineError};
+use crate::{BreakOn, Bus, EngineError};
 
 /// A Cortex-M core and its memory.
 pub struct Cpu(NonNull<Core>);
@@ -68,6 +68,7 @@ impl Cpu {
         let (engine, is_single) = (core.engine, core.single);
         let settings = Settings {
             marks_accesses: core.tracer.has_marks,
+            keeps_lowest_sp: core.blocks.find == BreakOn::StackSwitches,
             traps_unaligned: core.traps_unaligned(),
             traps_division: core.checks.traps.division,
         };

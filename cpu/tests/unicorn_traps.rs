@@ -1,7 +1,7 @@
 //! One test for each way in which Unicorn, left alone, gives a wrong result. The expected values
 //! follow from the Armv7-M Architecture Reference Manual.
 
-use thumbback_cpu::{Bus, Cpu, Requester, Stop, Traps, Watches};
+use thumbback_cpu::{BreakOn, Bus, Cpu, Requester, Stop, Traps, Watches};
 use thumbback_formats::*;
 use xtask::firmware::{Core, assemble};
 
@@ -434,5 +434,22 @@ fn a_survey_has_the_words_that_a_watch_sees() {
         cpu.set_watches(watches, surveyed);
         run(&mut cpu, 20);
         assert_eq!(cpu.take_words().map(|pages| pages[&RAM][0]), [0b1101_0001_1001, 0b1100_1101]);
+    }
+}
+
+#[test]
+fn the_lowest_sp_is_kept_through_every_kind_of_push() {
+    for (code, bytes) in [
+        ("push {r4, lr}; pop {r4, lr}", 8),
+        ("push {r4-r11}; sub sp, #16; add sp, #48", 48),
+        ("str r0, [sp, #-12]!; add sp, #12", 12),
+        ("vpush {d8-d9}; vpop {d8-d9}", 16),
+        ("movs r3, #200; sub sp, sp, r3; add sp, r3", 200),
+    ] {
+        let mut cpu = boot(CoreModel::M4F, code);
+        cpu.find(BreakOn::StackSwitches);
+        cpu.take_lowest_sp();
+        assert_eq!(run(&mut cpu, 20), Stop::Limit, "{code}");
+        assert_eq!(cpu.take_lowest_sp(), RAM + 0x8000 - bytes, "{code}");
     }
 }

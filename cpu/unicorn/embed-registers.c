@@ -97,3 +97,12 @@ void uc_embed_write_fpscr(uc_engine *uc, uint32_t value)
 {
     vfp_set_fpscr(core_of(uc), value);
 }
+
+/* The lowest value that an instruction has put into SP since the last call. */
+uint32_t uc_embed_take_lowest_sp(uc_engine *uc)
+{
+    uint32_t lowest = uc->embedding->lowest_sp;
+
+    uc->embedding->lowest_sp = UINT32_MAX;
+    return lowest;
+}

@@ -148,3 +148,21 @@ static void embed_gen_mark(DisasContext *s, TCGv address, MemOp op, bool is_stor
     tcg_temp_free_i32(tcg_ctx, word);
     tcg_temp_free_i64(tcg_ctx, place);
 }
+
+/* Takes note of a new value of SP. */
+static void embed_gen_lowest_sp(DisasContext *s, TCGv_i32 sp)
+{
+    TCGContext *tcg_ctx = s->uc->tcg_ctx;
+
+    if (!(s->base.tb->flags & UC_EMBED_LOWEST_SP)) {
+        return;
+    }
+    TCGv_ptr place = tcg_const_ptr(tcg_ctx, &s->uc->embedding->lowest_sp);
+    TCGv_i32 lowest = tcg_temp_new_i32(tcg_ctx);
+
+    tcg_gen_ld_i32(tcg_ctx, lowest, place, 0);
+    tcg_gen_umin_i32(tcg_ctx, lowest, lowest, sp);
+    tcg_gen_st_i32(tcg_ctx, lowest, place, 0);
+    tcg_temp_free_i32(tcg_ctx, lowest);
+    tcg_temp_free_ptr(tcg_ctx, place);
+}

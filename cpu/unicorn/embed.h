@@ -27,9 +27,14 @@ struct uc_embed_outcome {
 /* Flags of an access, above its size in bytes. */
 enum { UC_EMBED_STORE = 1 << 8, UC_EMBED_PRIVILEGED = 1 << 9 };
 
-/* The traps of CCR, and whether accesses are marked. They lie in free bits of a block's flags, so each
- * setting has its own code. */
-enum { UC_EMBED_MARK = 1 << 16, UC_EMBED_TRAP_UNALIGNED = 1 << 18, UC_EMBED_TRAP_DIVISION = 1 << 19 };
+/* The traps of CCR, and whether SP and accesses are noted. They lie in free bits of a block's flags, so
+ * each setting has its own code. */
+enum {
+    UC_EMBED_LOWEST_SP = 1 << 15,
+    UC_EMBED_MARK = 1 << 16,
+    UC_EMBED_TRAP_UNALIGNED = 1 << 18,
+    UC_EMBED_TRAP_DIVISION = 1 << 19
+};
 
 /* There is a byte for each word of the address space, for loads and then for stores. */
 #define UC_EMBED_MARKS ((size_t)1 << 30)
@@ -75,6 +80,7 @@ struct uc_embedding {
     struct uc_embedder embedder;
     uint32_t settings;
     uint8_t *marks;
+    uint32_t lowest_sp;
     bool is_halted;
     /* The blocks that indirect jumps lead to, and then the single instructions. */
     struct uc_embed_jump jumps[2][UC_EMBED_JUMPS];

@@ -8,7 +8,7 @@ use crate::decode::it_block;
 use crate::state::blocks::Plan;
 use crate::state::checks::right;
 use crate::state::stop::Resume;
-use crate::{BreakOn, OnBreakpoint};
+use crate::{BreakOn, OnBreakpoint, stack_switch};
 
 impl Core {
     /// Enters a block, or gives what must happen instead.
@@ -52,8 +52,11 @@ impl Core {
         if let Some(in_trail) = plan.in_trail {
             self.trail.mark(step, in_trail);
         } else if plan.has_breakpoint {
-            for (at, (pc, _)) in instructions() {
-                self.blocks.visit(at, pc);
+            let stacks = &self.blocks.logged_stacks;
+            if stacks.is_empty() || stacks.contains(&self.registers.sp_in_callback()) {
+                for (at, (pc, _)) in instructions() {
+                    self.blocks.visit(at, pc);
+                }
             }
         } else if plan.conditional_fp.is_none() && is_open && !plan.unmasks {
             self.blocks.set_cost(number, plan.steps);
@@ -84,6 +87,9 @@ impl Core {
                 BreakOn::Barriers => instruction.ordering() == Ordering::Barrier,
                 BreakOn::Writers(register) => instruction.writes(register),
                 BreakOn::Sensitive => instruction.is_sensitive(),
+                BreakOn::StackSwitches => {
+                    stack_switch(pc, &mut |address| self.memory.instruction(address)).is_some()
+                }
             };
             if is_found {
                 self.blocks.found.entry(pc).or_insert(false);

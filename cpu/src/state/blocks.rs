@@ -39,6 +39,8 @@ pub enum BreakOn {
     Sensitive,
     /// Those that may write this register.
     Writers(Register),
+    /// Those that may move SP to another stack. This also turns [`crate::Cpu::take_lowest_sp`] on.
+    StackSwitches,
 }
 
 /// What a block holds. Positions count instructions.
@@ -83,6 +85,8 @@ pub(crate) struct Blocks {
     has_sites: bool,
     pub(crate) executed: Vec<Span>,
     breakpoints: FxHashSet<Address>,
+    /// If there are any, a block that starts with another SP does not log its breakpoints.
+    pub(crate) logged_stacks: Vec<Address>,
     pub(crate) find: BreakOn,
     /// What `find` has met, and whether it is muted.
     pub(crate) found: FxHashMap<Address, bool>,
@@ -112,6 +116,7 @@ impl Blocks {
             has_sites: false,
             executed: Vec::new(),
             breakpoints: FxHashSet::default(),
+            logged_stacks: Vec::new(),
             find: BreakOn::Nothing,
             found: FxHashMap::default(),
             fp_blocks: Vec::new(),

@@ -33,6 +33,7 @@ pub(crate) struct HiddenState {
 pub(crate) struct Settings {
     /// This needs [`Engine::prepare_marks`].
     pub(crate) marks_accesses: bool,
+    pub(crate) keeps_lowest_sp: bool,
     pub(crate) traps_unaligned: bool,
     pub(crate) traps_division: bool,
 }
@@ -129,6 +130,7 @@ unsafe extern "C" {
         fpccr: u32,
         fpdscr: u32,
     );
+    fn uc_embed_take_lowest_sp(engine: *mut uc_engine) -> u32;
     fn uc_embed_read_single(engine: *mut uc_engine, number: u32) -> u32;
     fn uc_embed_write_single(engine: *mut uc_engine, number: u32, value: u32);
     fn uc_embed_read_fpscr(engine: *mut uc_engine) -> u32;
@@ -194,8 +196,10 @@ impl Engine {
     /// # Safety
     /// The callbacks run, so nothing that they touch may be borrowed.
     pub(crate) unsafe fn run(self, settings: Settings, is_single: bool) -> Option<u32> {
-        let Settings { marks_accesses, traps_unaligned, traps_division } = settings;
-        let bits = u32::from(marks_accesses) << 16
+        let Settings { marks_accesses, keeps_lowest_sp, traps_unaligned, traps_division } =
+            settings;
+        let bits = u32::from(keeps_lowest_sp) << 15
+            | u32::from(marks_accesses) << 16
             | u32::from(traps_unaligned) << 18
             | u32::from(traps_division) << 19;
         unsafe { uc_embed_run(self.0, bits, is_single) }.try_into().ok()
@@ -265,6 +269,10 @@ impl Engine {
 
     pub(crate) fn set_registers(self, words: &RegisterWords) {
         unsafe { uc_embed_write_registers(self.0, words) };
+    }
+
+    pub(crate) fn take_lowest_sp(self) -> Address {
+        unsafe { uc_embed_take_lowest_sp(self.0) }
     }
 
     /// Reads S0 to S31, by number.

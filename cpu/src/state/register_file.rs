@@ -47,6 +47,12 @@ impl RegisterFile {
         }
     }
 
+    /// SP at the start of the block that the engine is about to run.
+    pub(crate) fn sp_in_callback(&self) -> u32 {
+        let [.., msp, psp, _, _, xpsr, control, _, _, _] = self.engine.registers();
+        Registers { msp, psp, xpsr, control, ..Registers::default() }.sp()
+    }
+
     /// PC and xPSR.
     #[inline]
     pub(crate) fn location(&self) -> [u32; 2] {
