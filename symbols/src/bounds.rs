@@ -3,6 +3,7 @@
 use thumbback_formats::{Address, Span};
 
 use crate::dies::MAX_DEPTH;
+use crate::names::Named;
 use crate::types::Kind;
 use crate::{Place, Symbols};
 
@@ -18,9 +19,19 @@ pub struct Overrun {
 
 impl Symbols {
     /// The variable that holds `address`, and then each member or element in it that does.
-    fn nesting(&self, address: Address) -> Vec<(String, Place)> {
+    pub fn nesting(&self, address: Address) -> Vec<(String, Place)> {
         let Some((name, span)) = self.object_at(address) else { return Vec::new() };
-        let typed = self.fixed_place(name).ok().filter(|place| place.span.start == span.start);
+        let is_here = |named: &&Named| {
+            named.span.start == span.start
+                && named.span.len > 0
+                && named.computed.is_none()
+                && named.of.is_some()
+        };
+        let typed = self
+            .names()
+            .iter()
+            .find(is_here)
+            .map(|named| Place { of: named.of, ..Place::untyped(named.span) });
         let inner = |(name, place): &(String, Place)| match self.dies().kind(place.of?) {
             Kind::Array { element, .. } => {
                 let size = self.typed(0, element).span.len;
@@ -60,7 +71,27 @@ impl Symbols {
         })
     }
 
-    fn is_array(&self, place: &Place) -> bool {
+    /// The static pointer that holds `address`, as the handle of an object on the heap does.
+    pub fn pointer_to(&self, address: Address, read: crate::ReadBytes) -> Option<&str> {
+        let is_pointer = |named: &&Named| {
+            named.computed.is_none()
+                && named.of.is_some_and(|of| matches!(self.dies().kind(of), Kind::Pointer(_)))
+        };
+        let mut pointers =
+            self.names().iter().filter(|named| named.span.len == 4).filter(is_pointer);
+        let found = pointers.find(|named| {
+            Place::untyped(named.span).value(&read(named.span)) == Some(address.into())
+        });
+        found.map(|named| named.name.as_str())
+    }
+
+    /// Whether a place is a struct, a union or a class.
+    pub fn is_record(&self, place: Place) -> bool {
+        matches!(self.kind_of(place), Kind::Record(_))
+    }
+
+    /// Whether a place is an array.
+    pub fn is_array(&self, place: &Place) -> bool {
         place.of.is_some_and(|of| matches!(self.dies().kind(of), Kind::Array { .. }))
     }
 

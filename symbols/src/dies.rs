@@ -1,18 +1,15 @@
 //! The debugging information entries that we use, copied out of DWARF into one flat list.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use gimli::{AttributeValue as Value, Operation, constants as dw};
-use thumbback_formats::{Address, Firmware, Span};
+use thumbback_formats::{Address, Span};
 
 use crate::Part;
-use crate::dwarf::{self, Bytes, Unit};
+use crate::dwarf::{self, Bytes, Entry, Reference, Sections, Unit};
 use crate::location::Location;
 use crate::table::{Symbol, SymbolTable, demangle};
-
-/// The number of an ELF file, and an offset in its `.debug_info`.
-pub(crate) type Reference = (u32, u32);
 
 /// The longest chain of references that is followed, which only a damaged file reaches.
 pub(crate) const MAX_DEPTH: usize = 64;
@@ -42,7 +39,7 @@ pub(crate) struct Die {
     pub(crate) address: Option<Address>,
     /// Where a static variable lies that has no address of its own.
     pub(crate) location: Option<Box<Location>>,
-    /// The file and the line that declare a function. For an inlined copy, the line of its call.
+    /// The file and the line that declare a function or a variant. For an inlined copy, the line of its call.
     pub(crate) file: Option<Arc<str>>,
     pub(crate) line: Option<u32>,
     pub(crate) code: Vec<Span>,
@@ -51,9 +48,28 @@ pub(crate) struct Die {
 }
 
 #[derive(Default)]
-pub(crate) struct Dies(Vec<Die>);
+pub(crate) struct Dies {
+    all: Vec<Die>,
+    /// The definitions that have been looked up for types which are only declared.
+    pub(crate) definitions: Mutex<HashMap<usize, usize>>,
+}
 
-type Entry<'a> = gimli::DebuggingInformationEntry<Bytes<'a>>;
+/// C's own types, which expressions need in any firmware: name, size and encoding.
+const BUILT_IN: [(&str, u32, gimli::DwAte); 13] = [
+    ("void", 0, gimli::DwAte(0)),
+    ("bool", 1, dw::DW_ATE_boolean),
+    ("char", 1, dw::DW_ATE_unsigned_char),
+    ("signed char", 1, dw::DW_ATE_signed_char),
+    ("unsigned char", 1, dw::DW_ATE_unsigned_char),
+    ("short", 2, dw::DW_ATE_signed),
+    ("unsigned short", 2, dw::DW_ATE_unsigned),
+    ("int", 4, dw::DW_ATE_signed),
+    ("unsigned int", 4, dw::DW_ATE_unsigned),
+    ("long long", 8, dw::DW_ATE_signed),
+    ("unsigned long long", 8, dw::DW_ATE_unsigned),
+    ("float", 4, dw::DW_ATE_float),
+    ("double", 8, dw::DW_ATE_float),
+];
 
 fn is_used(tag: gimli::DwTag) -> bool {
     !matches!(
@@ -73,7 +89,7 @@ impl std::ops::Index<usize> for Dies {
     type Output = Die;
 
     fn index(&self, index: usize) -> &Die {
-        &self.0[index]
+        &self.all[index]
     }
 }
 
@@ -84,17 +100,31 @@ impl Die {
 }
 
 impl Dies {
-    pub(crate) fn read(firmware: &Firmware, table: &SymbolTable) -> Self {
+    pub(crate) fn read(sections: &Sections, table: &SymbolTable) -> Self {
         let mut dies = Self::default();
-        dwarf::for_each_unit(firmware, |file, unit| dies.add_unit(file as u32, unit));
+        sections.for_each_unit(|file, unit| dies.add_unit(file as u32, unit));
         dies.drop_discarded_code(table);
+        dies.all.extend((0..).zip(BUILT_IN).map(|(number, (name, size, encoding))| Die {
+            tag: dw::DW_TAG_base_type.0,
+            at: (u32::MAX, number),
+            name: Some(name.into()),
+            size: Some(size),
+            encoding: encoding.0.into(),
+            ..Die::default()
+        }));
         dies
+    }
+
+    /// The entry of one of C's own types.
+    pub(crate) fn built_in(&self, name: &str) -> Option<usize> {
+        let position = BUILT_IN.iter().position(|(own, ..)| *own == name)?;
+        Some(self.all.len() - BUILT_IN.len() + position)
     }
 
     /// The linker moves discarded functions to address 0, where real code may lie too. Only the
     /// function that has the name and the size of the symbol there is real.
     fn drop_discarded_code(&mut self, table: &SymbolTable) {
-        for index in 0..self.0.len() {
+        for index in 0..self.all.len() {
             let die = &self[index];
             let Some(&span) =
                 die.code.first().filter(|span| die.is(dw::DW_TAG_subprogram) && span.start <= 1)
@@ -107,7 +137,8 @@ impl Dies {
             };
             if !table.code_at_zero().any(|symbol| symbol.span == span && is_named(symbol)) {
                 let end = die.end;
-                for die in self.0[index..end].iter_mut().filter(|die| !die.is(dw::DW_TAG_variable))
+                for die in
+                    self.all[index..end].iter_mut().filter(|die| !die.is(dw::DW_TAG_variable))
                 {
                     (die.code, die.address) = (Vec::new(), None);
                 }
@@ -139,23 +170,24 @@ impl Dies {
             die.location.take_if(|location| {
                 is_local() && location.storage(Span::new(0, 1 << 20)).is_empty()
             });
-            if die.is(dw::DW_TAG_subprogram)
+            let is_variant = parent.is_some_and(|parent| self[parent].is(dw::DW_TAG_variant));
+            if (die.is(dw::DW_TAG_subprogram) || is_variant)
                 && let Some(Value::FileIndex(index)) = entry.attr_value(dw::DW_AT_decl_file)
                 && let Some(program) = &unit.line_program
             {
                 let path = || Arc::from(dwarf::file_path(unit, program.header(), index));
                 die.file = Some(Arc::clone(files.entry(index).or_insert_with(path)));
             }
-            (die.parent, die.end) = (parent, self.0.len() + 1);
-            open.iter().for_each(|&(_, index)| self.0[index].end = die.end);
-            open.push((entry.depth(), self.0.len()));
-            self.0.push(die);
+            (die.parent, die.end) = (parent, self.all.len() + 1);
+            open.iter().for_each(|&(_, index)| self.all[index].end = die.end);
+            open.push((entry.depth(), self.all.len()));
+            self.all.push(die);
         }
         Ok(())
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (usize, &Die)> {
-        self.0.iter().enumerate()
+        self.all.iter().enumerate()
     }
 
     pub(crate) fn children(&self, index: usize) -> impl Iterator<Item = usize> {
@@ -171,13 +203,18 @@ impl Dies {
         self.children(index).filter(move |&child| self[child].is(tag))
     }
 
-    fn find(&self, reference: Option<Reference>) -> Option<usize> {
-        self.0.binary_search_by_key(&reference?, |die| die.at).ok()
+    pub(crate) fn find(&self, reference: Option<Reference>) -> Option<usize> {
+        self.all.binary_search_by_key(&reference?, |die| die.at).ok()
     }
 
     /// The entry, then each that it completes.
     fn origins(&self, index: usize) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(index), |&index| self.find(self[index].origin)).take(MAX_DEPTH)
+    }
+
+    /// The entry that describes all copies of a function, if `index` is such a copy.
+    pub(crate) fn abstract_origin(&self, index: usize) -> Option<usize> {
+        self.origins(index).skip(1).filter(|&own| !self[own].is_declaration).last()
     }
 
     /// The entry that first declares what `index` describes.
@@ -210,11 +247,16 @@ impl Dies {
         &self[ancestors.last().unwrap_or(index)]
     }
 
+    /// The name that the linker knows.
+    pub(crate) fn linkage_name(&self, index: usize) -> Option<&str> {
+        self.origins(index).find_map(|index| self[index].linkage_name.as_deref())
+    }
+
     /// The name, after those of the namespaces, types and function around it.
     pub(crate) fn qualified_name(&self, index: usize) -> Option<String> {
-        let linkage_name = self.origins(index).find_map(|index| self[index].linkage_name.as_ref());
-        if let Some(raw) =
-            linkage_name.filter(|raw| raw.starts_with('_') && !self[index].is(dw::DW_TAG_variable))
+        if let Some(raw) = self
+            .linkage_name(index)
+            .filter(|raw| raw.starts_with('_') && !self[index].is(dw::DW_TAG_variable))
         {
             return Some(demangle(raw, false));
         }
@@ -234,13 +276,9 @@ fn read_die<'data>(
     entry: &Entry<'data>,
     entry_pc: Option<Address>,
 ) -> gimli::Result<Die> {
-    let local = |offset: gimli::UnitOffset| (file, (unit.header.offset().0 + offset.0) as u32);
-    let reference = |value| match value {
-        Value::UnitRef(offset) => Some(local(offset)),
-        Value::DebugInfoRef(offset) => Some((file, offset.0 as u32)),
-        _ => None,
-    };
-    let mut die = Die { tag: entry.tag().0, at: local(entry.offset()), ..Die::default() };
+    let reference = |value| dwarf::reference(file, unit, value);
+    let at = reference(Value::UnitRef(entry.offset())).unwrap_or_default();
+    let mut die = Die { tag: entry.tag().0, at, ..Die::default() };
     let (mut high_bit_offset, mut entry_address) = (None, None);
     for attribute in entry.attrs() {
         let (value, unsigned) = (attribute.value(), attribute.udata_value());
@@ -295,7 +333,7 @@ fn read_die<'data>(
                     Some(number.or_else(in_expression).map_or(-1, |bytes| bytes.wrapping_mul(8)));
             }
             (dw::DW_AT_location, Value::Exprloc(expression)) if die.is(dw::DW_TAG_variable) => {
-                let location = Location::read(unit, expression);
+                let location = Location::read(file, unit, expression);
                 die.address = location.as_ref().and_then(Location::address);
                 die.location = location.filter(|_| die.address.is_none()).map(Box::new);
             }
@@ -311,11 +349,7 @@ fn read_die<'data>(
         die.number = Some(die.number.unwrap_or(0).wrapping_add(low));
     }
     if die.is(dw::DW_TAG_subprogram) || die.is(dw::DW_TAG_inlined_subroutine) {
-        let mut ranges = unit.die_ranges(entry)?;
-        while let Some(range) = ranges.next()? {
-            let start = range.begin as Address & !1;
-            die.code.push(Span::new(start, (range.end as Address).saturating_sub(start)));
-        }
+        die.code = dwarf::code(unit, entry)?;
         let inlined_entry = entry_address.filter(|_| die.is(dw::DW_TAG_inlined_subroutine));
         die.address = inlined_entry
             .map(|address| address as Address & !1)
@@ -332,7 +366,7 @@ fn operations<'data>(
     std::iter::from_fn(|| operations.next().ok()?).take(MAX_DEPTH).collect()
 }
 
-fn constant_bytes(value: Value<Bytes>) -> Option<Vec<u8>> {
+pub(crate) fn constant_bytes(value: Value<Bytes>) -> Option<Vec<u8>> {
     match value {
         Value::Block(bytes) => Some(bytes.to_vec()),
         Value::Sdata(number) => Some(number.to_le_bytes().into()),

@@ -23,7 +23,7 @@ pub struct Function {
 pub(crate) struct Scopes(Vec<(Span, usize)>);
 
 impl Symbols {
-    fn subprogram_at(&self, pc: Address) -> Option<usize> {
+    pub(crate) fn subprogram_at(&self, pc: Address) -> Option<usize> {
         let Scopes(scopes) = self.scopes.get_or_init(|| {
             let functions = self.dies().iter().filter(|(_, die)| die.is(dw::DW_TAG_subprogram));
             let mut scopes: Vec<_> = functions

@@ -1,41 +1,59 @@
 //! Names, types and source lines from a firmware's ELF files. Internal to thumbback.
 //!
 //! [`Symbols::locate`] turns an address into a source line, [`Symbols::resolve`] turns what a user
-//! typed into a [`Place`], and [`Symbols::show`] prints a place's bytes by their type. Debug
-//! information is read on first use, and what cannot be read is treated as missing.
+//! typed into a [`Place`], and [`Symbols::show`] prints a place's bytes by their type.
+//!
+//! [`Symbols::unwind`] gives a frame's caller, [`Symbols::source_frames`] its variables, and an
+//! [`Expression`] computes with them. The caller supplies registers and memory.
+//!
+//! Debug information is read on first use, and what cannot be read is treated as missing.
 
 mod arguments;
 mod bounds;
 mod build_check;
+mod call_frames;
 mod copies;
+mod coroutines;
 mod dies;
 mod dwarf;
+mod expression;
 mod functions;
 mod layout;
 mod lines;
+mod locals;
 mod location;
 mod names;
 mod place;
 mod show;
 mod spelling;
+mod statements;
 mod stored;
 mod table;
 mod target;
+mod type_names;
 mod types;
+mod value;
 
-use std::sync::OnceLock;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 pub use arguments::{Part, Signature, Slot};
 pub use bounds::Overrun;
 pub use build_check::Mismatch;
+pub use call_frames::FrameRegisters;
 pub use copies::FunctionCopy;
+pub use coroutines::Suspension;
+pub use expression::{Expression, Locals};
 pub use functions::Function;
+pub use locals::{CodePoint, FrameState, Missing, SourceFrame, Variable};
 pub use names::NameError;
 pub use place::{Place, parse_number, without_address_of};
+pub use statements::Statement;
 pub use stored::{StoredSection, stored_sections};
 pub use target::Target;
 use thumbback_formats::{Address, Firmware};
 pub use types::Type;
+pub use value::{Number, Value};
 
 /// Reads memory. A byte that is not known is `None`.
 pub type ReadBytes<'a> = &'a mut dyn FnMut(thumbback_formats::Span) -> Vec<Option<u8>>;
@@ -63,8 +81,13 @@ impl std::fmt::Display for Source {
 }
 
 /// The last part of a path from any host.
-fn file_name(path: &str) -> &str {
+pub fn file_name(path: &str) -> &str {
     path.rsplit(['/', '\\']).next().unwrap_or(path)
+}
+
+/// Locks a cache even if a thread panicked while holding it: its entries stay valid.
+fn lock<T>(cache: &Mutex<T>) -> MutexGuard<'_, T> {
+    cache.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The symbols and debug information of a firmware.
@@ -75,6 +98,12 @@ pub struct Symbols {
     lines: OnceLock<lines::Lines>,
     scopes: OnceLock<functions::Scopes>,
     names: OnceLock<Vec<names::Named>>,
+    sections: OnceLock<dwarf::Sections>,
+    call_frames: OnceLock<call_frames::CallFrames>,
+    /// The scopes and variables of the functions that have been read, by their entries.
+    bodies: Mutex<HashMap<usize, Option<Arc<locals::Body>>>>,
+    /// Members that have been looked up, in a record at address 0.
+    members: Mutex<HashMap<Type, HashMap<String, Place>>>,
 }
 
 impl Symbols {
@@ -87,6 +116,10 @@ impl Symbols {
             lines: OnceLock::new(),
             scopes: OnceLock::new(),
             names: OnceLock::new(),
+            sections: OnceLock::new(),
+            call_frames: OnceLock::new(),
+            bodies: Mutex::default(),
+            members: Mutex::default(),
         }
     }
 
@@ -97,9 +130,7 @@ impl Symbols {
 
     /// The source of the instruction at `pc`.
     pub fn locate(&self, pc: Address) -> Source {
-        let lines =
-            self.lines.get_or_init(|| lines::Lines::read(&self.firmware, &self.table, self.dies()));
-        let (file, line) = lines.at(pc).map(|(file, line)| (file.to_owned(), line)).unzip();
+        let (file, line) = self.lines().at(pc).map(|(file, line)| (file.to_owned(), line)).unzip();
         Source { function: self.innermost_function(pc), file, line }
     }
 
@@ -133,16 +164,24 @@ impl Symbols {
             .map(|symbol| symbol.span.start)
     }
 
-    /// Where the variable with exactly this name lies.
+    /// Where the variable with this name lies. Link-time optimisation may have given it a suffix.
     pub fn variable(&self, name: &str) -> Option<Address> {
         self.table
             .all()
             .iter()
-            .find(|symbol| !symbol.is_code && symbol.raw == name)
+            .find(|symbol| !symbol.is_code && symbol.raw.split('.').next() == Some(name))
             .map(|symbol| symbol.span.start)
     }
 
     fn dies(&self) -> &dies::Dies {
-        self.dies.get_or_init(|| dies::Dies::read(&self.firmware, &self.table))
+        self.dies.get_or_init(|| dies::Dies::read(self.dwarf(), &self.table))
+    }
+
+    fn lines(&self) -> &lines::Lines {
+        self.lines.get_or_init(|| lines::Lines::read(self.dwarf(), &self.table, self.dies()))
+    }
+
+    fn dwarf(&self) -> &dwarf::Sections {
+        self.sections.get_or_init(|| dwarf::Sections::read(&self.firmware))
     }
 }

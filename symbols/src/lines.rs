@@ -3,22 +3,29 @@
 use std::collections::HashMap;
 
 use gimli::constants as dw;
-use thumbback_formats::{Address, Firmware, Span};
+use thumbback_formats::{Address, Span};
 
-use crate::dies::{Dies, Reference};
-use crate::dwarf::{self, Unit};
+use crate::dies::Dies;
+use crate::dwarf::{self, Reference, Sections, Unit};
 use crate::table::SymbolTable;
 
-struct Row {
-    code: Span,
-    file: usize,
-    line: u32,
+#[derive(Clone, Copy)]
+pub(crate) struct Row {
+    pub(crate) code: Span,
+    /// The number of earlier rows at its address.
+    pub(crate) view: u32,
+    pub(crate) file: usize,
+    pub(crate) line: u32,
+    pub(crate) column: u32,
+    pub(crate) is_statement: bool,
+    pub(crate) ends_prologue: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct Lines {
-    rows: Vec<Row>,
-    files: Vec<String>,
+    /// In order of address. Of several rows at one address, only the last has any code.
+    pub(crate) rows: Vec<Row>,
+    pub(crate) files: Vec<String>,
 }
 
 /// The rows of one run of code.
@@ -63,14 +70,12 @@ fn real_sequence(
 }
 
 impl Lines {
-    pub(crate) fn read(firmware: &Firmware, table: &SymbolTable, dies: &Dies) -> Self {
+    pub(crate) fn read(sections: &Sections, table: &SymbolTable, dies: &Dies) -> Self {
         let (mut lines, mut at_zero) = (Self::default(), Vec::new());
-        dwarf::for_each_unit(firmware, |file, unit| {
-            lines.add_unit(file as u32, unit, &mut at_zero)
-        });
+        sections.for_each_unit(|file, unit| lines.add_unit(file as u32, unit, &mut at_zero));
         lines.rows.extend(real_sequence(at_zero, table, dies).into_iter().flat_map(|own| own.rows));
-        lines.rows.retain(|row| row.code.len > 0 && row.line > 0);
-        lines.rows.sort_by_key(|row| row.code.start);
+        lines.rows.retain(|row| row.line > 0);
+        lines.rows.sort_by_key(|row| (row.code.start, row.code.len > 0));
         lines
     }
 
@@ -102,7 +107,19 @@ impl Lines {
                 self.files.len() - 1
             });
             let line = row.line().map_or(0, |line| line.get() as u32);
-            sequence.push(Row { code: Span::new(address, 0), file, line });
+            let earlier = sequence.last().filter(|last| last.code.start == address);
+            sequence.push(Row {
+                code: Span::new(address, 0),
+                view: earlier.map_or(0, |last| last.view + 1),
+                file,
+                line,
+                column: match row.column() {
+                    gimli::ColumnType::Column(column) => column.get() as u32,
+                    gimli::ColumnType::LeftEdge => 0,
+                },
+                is_statement: row.is_stmt(),
+                ends_prologue: row.prologue_end(),
+            });
         }
         Ok(())
     }
@@ -110,5 +127,20 @@ impl Lines {
     pub(crate) fn at(&self, pc: Address) -> Option<(&str, u32)> {
         let row = self.rows[..self.rows.partition_point(|row| row.code.start <= pc)].last()?;
         row.code.contains(pc).then(|| (self.files[row.file].as_str(), row.line))
+    }
+
+    /// As [`Self::at`], but a statement that starts where the row does is preferred, as in GDB.
+    pub(crate) fn statement_at(&self, pc: Address) -> Option<(&str, u32)> {
+        let before = &self.rows[..self.rows.partition_point(|row| row.code.start <= pc)];
+        let last = before.last().filter(|row| row.code.contains(pc))?;
+        let mut here = before.iter().rev().take_while(|row| row.code.start == last.code.start);
+        let row = here.find(|row| row.is_statement).filter(|row| row.file == last.file);
+        Some((self.files[last.file].as_str(), row.unwrap_or(last).line))
+    }
+
+    /// The rows that start in `code`.
+    pub(crate) fn rows_in(&self, code: Span) -> &[Row] {
+        let position = |at: u64| self.rows.partition_point(|row| u64::from(row.code.start) < at);
+        &self.rows[position(code.start.into())..position(code.end())]
     }
 }

@@ -3,11 +3,11 @@
 //! An optimiser may split a variable into pieces, keep a piece in fewer bits than its type has, or
 //! drop it. `gimli` evaluates the expression of each piece.
 
-use gimli::{EndianSlice, EvaluationResult, Expression, LittleEndian, Operation, Value};
+use gimli::{EvaluationResult, Expression, LittleEndian, Operation, Value};
 use thumbback_formats::{Address, Span};
 
 use crate::ReadBytes;
-use crate::dwarf::{Bytes, Unit};
+use crate::dwarf::{Bytes, Reference, Unit};
 
 /// The most operations in one evaluation, which only a damaged file reaches.
 const MAX_OPERATIONS: u32 = 1000;
@@ -35,7 +35,9 @@ pub(crate) enum Home {
 /// An expression, with all that it needs of its unit.
 pub(crate) struct Formula {
     code: Vec<u8>,
-    encoding: gimli::Encoding,
+    pub(crate) encoding: gimli::Encoding,
+    /// Where its unit starts.
+    pub(crate) unit: Reference,
     indexed_addresses: Vec<(gimli::DebugAddrIndex, u64)>,
 }
 
@@ -45,10 +47,36 @@ enum Outcome {
 }
 
 impl Formula {
-    fn evaluate(&self, read: ReadBytes) -> Option<Outcome> {
-        let mut evaluation =
-            Expression(EndianSlice::new(&self.code, LittleEndian)).evaluation(self.encoding);
+    pub(crate) fn new(file: u32, unit: Unit, code: &[u8]) -> Self {
+        let mut operations = Expression(Bytes::new(code, LittleEndian)).operations(unit.encoding());
+        let indexed = std::iter::from_fn(|| operations.next().ok()?).filter_map(|own| match own {
+            Operation::AddressIndex { index } => Some((index, unit.address(index).ok()?)),
+            _ => None,
+        });
+        Self {
+            indexed_addresses: indexed.collect(),
+            code: code.into(),
+            encoding: unit.encoding(),
+            unit: (file, unit.header.offset().0 as u32),
+        }
+    }
+
+    pub(crate) fn expression(&self) -> Expression<Bytes<'_>> {
+        Expression(Bytes::new(&self.code, LittleEndian))
+    }
+
+    pub(crate) fn evaluation(&self) -> gimli::Evaluation<Bytes<'_>> {
+        let mut evaluation = self.expression().evaluation(self.encoding);
         evaluation.set_max_iterations(MAX_OPERATIONS);
+        evaluation
+    }
+
+    pub(crate) fn indexed_address(&self, index: gimli::DebugAddrIndex) -> Option<u64> {
+        self.indexed_addresses.iter().find(|(own, _)| *own == index).map(|&(_, address)| address)
+    }
+
+    fn evaluate(&self, read: ReadBytes) -> Option<Outcome> {
+        let mut evaluation = self.evaluation();
         let mut state = evaluation.evaluate().ok()?;
         loop {
             state = match state {
@@ -57,9 +85,7 @@ impl Formula {
                     evaluation.resume_with_relocated_address(address)
                 }
                 EvaluationResult::RequiresIndexedAddress { index, .. } => {
-                    let (_, address) =
-                        self.indexed_addresses.iter().find(|(own, _)| *own == index)?;
-                    evaluation.resume_with_indexed_address(*address)
+                    evaluation.resume_with_indexed_address(self.indexed_address(index)?)
                 }
                 EvaluationResult::RequiresMemory { address, size, space: None, base_type }
                     if base_type.0 == 0 =>
@@ -108,12 +134,13 @@ impl Formula {
 impl Location {
     /// Gives `None` for an expression that does not parse, or that belongs to a local variable.
     pub(crate) fn read<'data>(
+        file: u32,
         unit: Unit<'_, 'data>,
         expression: Expression<Bytes<'data>>,
     ) -> Option<Self> {
         let mut operations = expression.operations(unit.encoding());
         let (mut pieces, mut start, mut offset) = (Vec::new(), 0, 0u64);
-        let (mut base, mut indexed_addresses) = (None, Vec::new());
+        let mut base = None;
         loop {
             let end = operations.offset_from(&expression);
             let (bits, first_bit) = match operations.next().ok()? {
@@ -127,9 +154,7 @@ impl Location {
                     continue;
                 }
                 Some(Operation::AddressIndex { index }) => {
-                    let address = unit.address(index).ok()?;
-                    indexed_addresses.push((index, address));
-                    base.get_or_insert(address);
+                    base.get_or_insert(unit.address(index).ok()?);
                     continue;
                 }
                 Some(
@@ -139,11 +164,7 @@ impl Location {
                 ) => return None,
                 Some(_) => continue,
             };
-            let formula = Formula {
-                code: expression.0[start..end].to_vec(),
-                encoding: unit.encoding(),
-                indexed_addresses: std::mem::take(&mut indexed_addresses),
-            };
+            let formula = Formula::new(file, unit, &expression.0[start..end]);
             pieces.push(Piece { offset, bits, home: formula.into_home(base.take(), first_bit) });
             (start, offset) = (operations.offset_from(&expression), offset.checked_add(bits)?);
         }
@@ -256,7 +277,7 @@ impl Location {
     }
 }
 
-fn bytes_holding(address: Address, first_bit: u64, bits: u64) -> Span {
+pub(crate) fn bytes_holding(address: Address, first_bit: u64, bits: u64) -> Span {
     Span::new(
         address.wrapping_add((first_bit / 8) as u32),
         (first_bit % 8 + bits).div_ceil(8) as u32,

@@ -232,6 +232,15 @@ impl Symbols {
         Ok(None)
     }
 
+    /// The static variables whose names end in `::` and `name`: the scope of each, and its address.
+    pub fn statics_named<'a>(&'a self, name: &'a str) -> impl Iterator<Item = (&'a str, Span)> {
+        let statics =
+            self.names().iter().filter(|named| !named.is_code && named.computed.is_none());
+        statics.filter_map(move |named| {
+            Some((named.name.strip_suffix(name)?.strip_suffix("::")?, named.span))
+        })
+    }
+
     /// Each unit that includes a header has its own entry for the constants there.
     fn is_same_object(&self, one: &Named, other: &Named) -> bool {
         let [one_value, other_value] = [one, other].map(|named| {
@@ -252,7 +261,7 @@ impl Symbols {
             && self.dies().iter().any(|entry| is_named(&entry))
         {
             return NameError(format!(
-                "the variable `{name}` is local, or has been optimised out; make it static and volatile"
+                "the variable `{name}` has been optimised out, or is a local that is not in scope there; give a time in its function, or make it static and volatile"
             ));
         }
         let known =

@@ -7,7 +7,7 @@ use crate::names::suggestion;
 use crate::types::{Kind, Member};
 use crate::{NameError, ReadBytes, Symbols, Target, Type};
 
-const MAX_TEXT_BYTES: usize = 1024;
+pub(crate) const MAX_TEXT_BYTES: usize = 1024;
 /// The size of a place that does not bring its own.
 const WORD: u32 = 4;
 
@@ -111,7 +111,7 @@ impl Symbols {
         self.resolve(text, &mut |_| Vec::new())?.stored(text)
     }
 
-    fn named_target(&self, name: &str) -> Result<Option<Target>, NameError> {
+    pub(crate) fn named_target(&self, name: &str) -> Result<Option<Target>, NameError> {
         Ok(self.look_up(name, |_| true)?.map(|named| {
             let len = if named.span.len == 0 { WORD } else { named.span.len };
             let place = Place { span: Span::new(named.span.start, len), of: named.of, bits: None };
@@ -192,7 +192,7 @@ impl Symbols {
         ))
     }
 
-    fn kind_of(&self, place: Place) -> Kind {
+    pub(crate) fn kind_of(&self, place: Place) -> Kind {
         place.of.map_or(Kind::Opaque, |of| self.dies().kind(of))
     }
 
@@ -260,7 +260,7 @@ impl Symbols {
     }
 
     /// As [`Self::member`], and also a field of an enum's present variant, or a static member.
-    fn any_member(
+    pub(crate) fn any_member(
         &self,
         mut record: Target,
         done: &str,
@@ -310,6 +310,21 @@ impl Symbols {
 
     /// The member `name` of `record`, which messages call `done`. `Base::name` is that of a base class.
     pub fn member(&self, record: Place, done: &str, name: &str) -> Result<Place, NameError> {
+        let Some(of) = record.of else { return self.find_member(record, done, name) };
+        let known = crate::lock(&self.members).get(&of).and_then(|own| own.get(name).copied());
+        let mut place = match known {
+            Some(place) => place,
+            None => {
+                let place = self.find_member(self.typed(0, of), done, name)?;
+                crate::lock(&self.members).entry(of).or_default().insert(name.into(), place);
+                place
+            }
+        };
+        place.span.start = place.span.start.wrapping_add(record.span.start);
+        Ok(place)
+    }
+
+    fn find_member(&self, record: Place, done: &str, name: &str) -> Result<Place, NameError> {
         let parts = record.of.map(|of| self.parts_of(of)).unwrap_or_default();
         let (class, bare) = name
             .rsplit_once("::")

@@ -5,11 +5,22 @@ use gimli::constants as dw;
 use crate::dies::{Dies, MAX_DEPTH};
 
 /// A type in the firmware's debug information.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Type {
-    die: usize,
+    /// Its entry, without typedefs and qualifiers.
+    pub(crate) die: usize,
+    /// Its entry as the source names it.
+    pub(crate) declared: usize,
     /// The leading dimensions of an array that have been indexed away.
-    indexed: usize,
+    pub(crate) indexed: usize,
+    /// The levels of pointer that an expression has put on top.
+    pub(crate) pointers: u8,
+}
+
+impl Type {
+    pub(crate) fn pointer(self) -> Self {
+        Self { pointers: self.pointers.saturating_add(1), ..self }
+    }
 }
 
 #[derive(Clone)]
@@ -52,6 +63,11 @@ pub(crate) enum Kind {
 impl Dies {
     /// The type of an entry, without its typedefs and qualifiers.
     pub(crate) fn bare_type_of(&self, index: usize) -> Option<Type> {
+        self.bare_type(self.type_of(index)?)
+    }
+
+    /// The type that an entry describes, without its typedefs and qualifiers.
+    pub(crate) fn bare_type(&self, declared: usize) -> Option<Type> {
         let wraps = |&index: &usize| {
             let wrappers = [
                 dw::DW_TAG_typedef,
@@ -62,9 +78,9 @@ impl Dies {
             ];
             wrappers.into_iter().any(|tag| self[index].is(tag))
         };
-        let chain = std::iter::successors(self.type_of(index), |&index| self.type_of(index));
+        let chain = std::iter::successors(Some(declared), |&index| self.type_of(index));
         let die = chain.take(MAX_DEPTH).find(|index| !wraps(index))?;
-        Some(Type { die: self.definition(die), indexed: 0 })
+        Some(Type { die: self.definition(die), declared, indexed: 0, pointers: 0 })
     }
 
     /// A struct that is only declared in one unit, as a handle's is, may be defined in another.
@@ -73,16 +89,25 @@ impl Dies {
         if !declared.is_declaration || declared.name.is_none() {
             return index;
         }
-        let mut definitions = self.iter().filter(|(_, die)| {
-            die.tag == declared.tag && die.name == declared.name && !die.is_declaration
-        });
-        match definitions.next() {
-            Some((found, first)) if definitions.all(|(_, other)| other.size == first.size) => found,
-            _ => index,
-        }
+        let search = || {
+            let mut definitions = self.iter().filter(|(_, die)| {
+                die.tag == declared.tag && die.name == declared.name && !die.is_declaration
+            });
+            match definitions.next() {
+                Some((found, first)) if definitions.all(|(_, other)| other.size == first.size) => {
+                    found
+                }
+                _ => index,
+            }
+        };
+        *crate::lock(&self.definitions).entry(index).or_insert_with(search)
     }
 
     pub(crate) fn kind(&self, of: Type) -> Kind {
+        if let Some(pointers) = of.pointers.checked_sub(1) {
+            let is_void = pointers == 0 && self.built_in("void") == Some(of.die);
+            return Kind::Pointer((!is_void).then_some(Type { pointers, ..of }));
+        }
         let die = &self[of.die];
         match gimli::DwTag(die.tag) {
             dw::DW_TAG_base_type => match gimli::DwAte(die.encoding as u8) {
@@ -147,6 +172,9 @@ impl Dies {
     pub(crate) fn size(&self, mut of: Type) -> Option<u32> {
         let mut count = 1u32;
         for _ in 0..MAX_DEPTH {
+            if of.pointers > 0 {
+                return count.checked_mul(4);
+            }
             if !self[of.die].is(dw::DW_TAG_array_type) {
                 let pointer = || matches!(self.kind(of), Kind::Pointer(_)).then_some(4);
                 return self[of.die].size.or_else(pointer)?.checked_mul(count);
@@ -159,11 +187,11 @@ impl Dies {
 
     /// Whether it is plain `char`, whose arrays and pointers are taken for text.
     pub(crate) fn is_text(&self, of: Type) -> bool {
-        self[of.die].name.as_deref() == Some("char") && self[of.die].size == Some(1)
+        self.type_name(of) == "char" && self[of.die].size == Some(1)
     }
 
     pub(crate) fn type_name(&self, of: Type) -> &str {
-        self[of.die].name.as_deref().unwrap_or_default()
+        self[of.die].name.as_deref().filter(|_| of.pointers == 0).unwrap_or_default()
     }
 
     pub(crate) fn qualified_type_name(&self, of: Type) -> Option<String> {
@@ -174,8 +202,14 @@ impl Dies {
         self.unit(of.die).encoding == dw::DW_LANG_Rust.0
     }
 
+    pub(crate) fn is_reference(&self, of: Type) -> bool {
+        let die = &self[of.die];
+        of.pointers == 0
+            && (die.is(dw::DW_TAG_reference_type) || die.is(dw::DW_TAG_rvalue_reference_type))
+    }
+
     pub(crate) fn is_function(&self, of: Type) -> bool {
-        self[of.die].is(dw::DW_TAG_subroutine_type)
+        of.pointers == 0 && self[of.die].is(dw::DW_TAG_subroutine_type)
     }
 
     /// Whether the type has methods or base classes, and so perhaps a calling convention of its own.
