@@ -121,6 +121,14 @@ impl Path {
     }
 }
 
+/// Whether the BX at `pc` ends `pop {rN}; add sp, #n`, with which Armv6-M returns through a low register.
+fn is_popped_before(pc: Address, number: usize, program: &mut dyn Program) -> bool {
+    let mut before = |bytes| program.instruction(pc.wrapping_sub(bytes)).map(|own| own.first);
+    let frees_arguments = matches!(before(2), Some(0xB000..0xB080));
+    let pop = before(if frees_arguments { 4 } else { 2 });
+    number < 8 && pop.is_some_and(|pop| pop & 0xFF00 == 0xBC00 && (pop & 0xFF) >> number == 1)
+}
+
 /// The registers that a function which stands at `pc` will return with. Their PC is the return
 /// address as LR had it.
 pub fn walk_to_return(
@@ -131,7 +139,7 @@ pub fn walk_to_return(
 ) -> Option<KnownRegisters> {
     let limit = if reach == Reach::Epilogue { 16 } else { 4096 };
     let mut open = vec![Path { pc, registers, pushed: Vec::new(), popped: 0 }];
-    let mut visited = FxHashSet::default();
+    let (mut visited, mut tail_call) = (FxHashSet::default(), None);
     while let Some(mut path) = open.pop() {
         while visited.len() < limit
             && visited.insert(path.pc)
@@ -167,10 +175,21 @@ pub fn walk_to_return(
                     continue;
                 }
                 Branch::IndirectJump if instruction.is_bx() => {
-                    // Armv6-M pops a return address into a low register. Any other BX is a tail call.
                     let number = usize::from(instruction.first >> 3 & 15);
-                    let is_return = path.popped >> number & 1 != 0 && path.popped >> LR & 1 == 0;
-                    path.registers[if is_return { number } else { LR }]
+                    let has_popped_lr = path.popped >> LR & 1 != 0;
+                    let target = path.registers[number];
+                    if !has_popped_lr && is_popped_before(pc, number, program) {
+                        target
+                    } else if has_popped_lr
+                        || target.is_some_and(|target| program.starts_function(target & !1))
+                    {
+                        path.registers[LR]
+                    } else {
+                        // A computed goto looks like a tail call, so any true return counts for more.
+                        let caller = path.clone().into_caller(path.registers[LR]);
+                        tail_call = tail_call.or(caller.filter(|_| reach == Reach::Function));
+                        break;
+                    }
                 }
                 Branch::Return
                     if instruction.outputs() >> SP & 1 == 0 && instruction.size() == 2 =>
@@ -189,5 +208,5 @@ pub fn walk_to_return(
             }
         }
     }
-    None
+    tail_call
 }
