@@ -130,9 +130,12 @@ impl Lines {
     }
 
     /// As [`Self::at`], but a statement that starts where the row does is preferred, as in GDB.
-    pub(crate) fn statement_at(&self, pc: Address) -> Option<(&str, u32)> {
+    /// Code that several lines share has no row, and counts to the line before it in the function at
+    /// `function`.
+    pub(crate) fn statement_at(&self, pc: Address, function: Address) -> Option<(&str, u32)> {
         let before = &self.rows[..self.rows.partition_point(|row| row.code.start <= pc)];
-        let last = before.last().filter(|row| row.code.contains(pc))?;
+        let last =
+            before.last().filter(|row| row.code.contains(pc) || row.code.start >= function)?;
         let mut here = before.iter().rev().take_while(|row| row.code.start == last.code.start);
         let row = here.find(|row| row.is_statement).filter(|row| row.file == last.file);
         Some((self.files[last.file].as_str(), row.unwrap_or(last).line))

@@ -334,7 +334,7 @@ mod tests {
             ("1 + é", 5),
         ] {
             let error = evaluate(text).unwrap_err();
-            assert_eq!(error.lines().last().unwrap(), format!("  {:>column$}", "^"), "{error}");
+            assert!(error.starts_with(&format!("column {column} of")), "{error}");
         }
         assert!(evaluate(&format!("{}1", "-".repeat(100))).unwrap_err().contains("64 levels"));
         assert_eq!(evaluate("7 / (1 - 1)").unwrap_err(), "`7 / (1 - 1)` divides by zero");

@@ -42,11 +42,10 @@ impl Expression {
 
 /// An error that points at the byte `offset` of `text`.
 pub(super) fn error_at(text: &str, offset: usize, cause: &str) -> NameError {
-    let column = text[..offset].chars().count();
-    let shown: String = text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
-    NameError(format!(
-        "column {} of the expression: {cause}\n  {shown}\n  {:column$}^",
-        column + 1,
-        ""
-    ))
+    let column = text[..offset].chars().count() + 1;
+    let place = match text[offset..].trim() {
+        "" => "its end".into(),
+        rest => format!("`{rest}`"),
+    };
+    NameError(format!("column {column} of the expression `{text}`, at {place}: {cause}"))
 }

@@ -277,15 +277,28 @@ impl Symbols {
 }
 
 impl Variable {
-    /// The registers that hold it at `pc`, with a bit for each of [`FrameRegisters`], if it lies in
-    /// registers alone.
+    /// The registers that hold it at `pc` or that it is computed from, with a bit for each of
+    /// [`FrameRegisters`]. It is `None` if the value depends on memory.
     pub fn registers_at(&self, pc: Address) -> Option<u64> {
         let Home::Pieces(pieces) = self.homes.at(CodePoint::at(pc))? else { return None };
-        pieces.iter().try_fold(0, |mask, Piece { formula, .. }| {
+        let mut mask = 0;
+        for Piece { formula, .. } in pieces {
             let mut operations = formula.expression().operations(formula.encoding);
-            let Operation::Register { register } = operations.next().ok()?? else { return None };
-            Some(slots(register)?.fold(mask, |mask, slot| mask | 1 << slot))
-        })
+            let mut is_value = false;
+            while let Some(operation) = operations.next().ok()? {
+                is_value = matches!(operation, Operation::Register { .. } | Operation::StackValue);
+                match operation {
+                    Operation::Register { register }
+                    | Operation::RegisterOffset { register, .. } => {
+                        mask = slots(register)?.fold(mask, |mask, slot| mask | 1 << slot);
+                    }
+                    Operation::Deref { .. } | Operation::FrameOffset { .. } => return None,
+                    _ => {}
+                }
+            }
+            is_value.then_some(())?;
+        }
+        Some(mask)
     }
 
     /// Whether the debug information says where it lies at any instruction.

@@ -21,7 +21,9 @@ pub struct SourceFrame {
 impl Symbols {
     /// The functions at `pc`, innermost first. There is always one.
     pub fn source_frames(&self, pc: Address) -> Vec<SourceFrame> {
-        let position = self.lines().statement_at(pc).map(|(file, line)| (file.to_owned(), line));
+        let start = self.function_at(pc).map_or(Address::MAX, |(_, code)| code.start);
+        let position =
+            self.lines().statement_at(pc, start).map(|(file, line)| (file.to_owned(), line));
         match self.subprogram_at(pc).and_then(|function| self.body(function)) {
             Some(body) => self.frames_from(&body, body.scopes_at(pc).next().unwrap_or(0), position),
             None => {
