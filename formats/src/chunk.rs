@@ -87,7 +87,7 @@ pub(crate) struct Chunk {
     pub(crate) kind: Kind,
     offset: u64,
     stored_len: usize,
-    raw_len: usize,
+    pub(crate) raw_len: usize,
     pub(crate) checksum: u32,
 }
 

@@ -32,7 +32,7 @@ impl Accesses {
         direction: Direction,
     ) -> Self {
         let filter =
-            Filter { watches: run.watches(reads.then_some(span), [span]), breakpoints: Vec::new() };
+            Filter { watches: run.watches(reads.then_some(span), [span]), ..Filter::default() };
         let steps = (steps.start.max(run.first()), steps.end.min(run.last()));
         let numbers = run.segments_in(steps.0, steps.1);
         Self { run, filter, steps, direction, numbers, batch_size: 1, ready: VecDeque::new() }

@@ -59,6 +59,7 @@ mod replay;
 mod run;
 mod search;
 mod store;
+mod stream;
 mod time;
 mod workers;
 
@@ -77,6 +78,7 @@ pub mod internal {
     pub use crate::run::Run;
     pub use crate::search::{Cancel, Filter, Found, Hit};
     pub use crate::store::Store;
+    pub use crate::stream::{Emit, Stream, Streamed};
     pub use crate::time::{Direction, Time, seconds, sleeps_in};
     pub use crate::workers::worker_count;
 }

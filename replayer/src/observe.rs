@@ -16,6 +16,8 @@ const WINDOW: Step = 1 << 16;
 pub struct Interest {
     /// The instructions whose runs are reported.
     pub breakpoints: Vec<Address>,
+    /// If there are any, a breakpoint at the start of a block may be left out unless SP is one of them.
+    pub stack_pointers: Vec<Address>,
     /// A kind of instruction whose runs are reported too.
     pub instructions: BreakOn,
     /// The addresses whose accesses are reported.
@@ -44,6 +46,7 @@ impl Replay {
         let _ = (self.cpu.take_hits(), self.cpu.take_accesses(), self.cpu.take_words());
         self.cpu.set_breakpoints(interest.breakpoints.iter().copied(), OnBreakpoint::Log);
         self.cpu.find(interest.instructions);
+        self.cpu.log_hits_with_sp(&interest.stack_pointers);
         self.cpu.set_watches(&interest.watches, &interest.surveyed);
         self.cpu.leave_trail(interest.code);
     }

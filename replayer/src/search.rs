@@ -19,6 +19,8 @@ const LARGEST_WINDOW: Step = 1 << 18;
 pub struct Filter {
     /// The instructions to stop at.
     pub breakpoints: Vec<Address>,
+    /// See [`Interest::stack_pointers`].
+    pub stack_pointers: Vec<Address>,
     /// The addresses whose accesses count.
     pub watches: Watches,
 }
@@ -54,6 +56,17 @@ impl Run {
         Ok(filter.breakpoints.iter().any(|&address| executed.overlaps(Span::new(address, 1)))
             || self.index.may_access(self, number, &filter.watches.writes, true)?
             || self.index.may_access(self, number, &filter.watches.reads, false)?)
+    }
+
+    /// The time up to `time` after which the index rules out any write to `span`.
+    pub fn unwritten_from(&self, span: Span, time: Step) -> Result<Step> {
+        let filter = Filter { watches: self.watches([], [span]), ..Filter::default() };
+        for number in self.segments_in(self.first(), time).rev() {
+            if self.may_hit(number, &filter)? {
+                return Ok(self.facts(number).last.min(time));
+            }
+        }
+        Ok(self.first())
     }
 
     /// Watches on `reads` and `writes`, through any alias.
@@ -94,6 +107,7 @@ impl Filter {
     fn interest(&self) -> Interest {
         Interest {
             breakpoints: self.breakpoints.clone(),
+            stack_pointers: self.stack_pointers.clone(),
             watches: self.watches.clone(),
             ..Interest::default()
         }
