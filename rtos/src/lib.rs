@@ -1,13 +1,20 @@
-//! The tasks in a recording. Internal to thumbback.
+//! The tasks in a recording, and their frames. Internal to thumbback.
 //!
-//! [`kernel`] finds the firmware's RTOS, and each kernel is one file that implements [`Rtos`].
+//! [`Tasks`] finds the tasks from the switches that a replay sees, so it needs no kernel structure
+//! and no symbol. A file in `kernels` adds one kernel's names, states and priorities. A [`Stack`]
+//! holds a task's frames, and goes back in time for values that the compiler has not kept.
 //! [`passages`] walks every instruction of a run with the task or handler that ran it.
 
-mod detect;
-mod freertos;
-mod kernel;
+mod executors;
+mod frames;
+mod kernels;
 mod passages;
+mod switches;
+mod tasks;
 
-pub use detect::{current_task, kernel, running_task};
-pub use kernel::{Context, Rtos};
+pub use executors::{AsyncTask, async_tasks};
+pub use frames::{Frame, Local, Moment, Stack};
+pub use kernels::Wait;
 pub use passages::{Join, Next, Passage, Strand, passages};
+pub use switches::Position;
+pub use tasks::{StackUse, Task, TaskId, Tasks};

@@ -1,13 +1,14 @@
 //! Every instruction of a run, in order, with the task or handler that it belongs to.
 
 use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use thumbback_cpu::{Block, Cpu};
 use thumbback_formats::{Address, CoreNumber, EventKind, Registers, Step, exception};
 use thumbback_replayer::internal::{Interest, Progress, Replay, Result, Run, sleeps_in};
 
-use crate::{current_task, running_task};
+use crate::tasks::{TaskId, Tasks};
 
 /// The steps whose blocks are held at once.
 const WINDOW: Step = 1 << 16;
@@ -67,25 +68,23 @@ pub struct Passage<'a> {
 enum Identity {
     Main,
     Handler(u16),
-    /// By its control block and name.
-    Task(Address, String),
-    /// A task of an unknown system, by the stack pointer that it was first seen with.
-    Stack(Address),
+    Task(TaskId, Arc<str>),
     OtherTasks,
 }
 
-struct Strands<'a> {
-    run: &'a Run,
+struct Strands {
+    tasks: Tasks,
     all: Vec<Strand>,
     numbers: FxHashMap<(CoreNumber, Identity), usize>,
-    /// The PC and SP of each strand that is under way.
-    stands_at: Vec<Option<(Address, Address)>>,
-    /// The strand of each core's thread mode.
-    threads: Vec<Option<usize>>,
+    /// The PC of each strand that is under way.
+    stands_at: Vec<Option<Address>>,
+    has_other_cores: bool,
 }
 
-impl Strands<'_> {
+impl Strands {
     fn number(&mut self, core: CoreNumber, mut identity: Identity) -> usize {
+        // A task may move between cores.
+        let core = if matches!(identity, Identity::Task(..)) { 0 } else { core };
         if let Some(&number) = self.numbers.get(&(core, identity.clone())) {
             return number;
         }
@@ -97,10 +96,9 @@ impl Strands<'_> {
             Identity::Main => "main".into(),
             Identity::Handler(number) => exception::name(*number),
             Identity::Task(_, name) => format!("task {name}"),
-            Identity::Stack(sp) => format!("task with its stack at {sp:#010x}"),
             Identity::OtherTasks => "other tasks".into(),
         };
-        if self.threads.len() > 1 {
+        if self.has_other_cores && !matches!(identity, Identity::Task(..)) {
             name += &format!(" on core {core}");
         }
         *self.numbers.entry((core, identity)).or_insert_with(|| {
@@ -110,28 +108,17 @@ impl Strands<'_> {
         })
     }
 
-    /// The strand that takes the next step.
-    fn current(&mut self, cpu: &mut Cpu) -> usize {
-        let (core, registers) = (cpu.running(), *cpu.registers());
-        if registers.exception() != 0 {
-            return self.number(core, Identity::Handler(registers.exception()));
+    /// The strand that takes the next step, and a time up to which no other task does.
+    fn current(&mut self, cpu: &mut Cpu) -> Result<(usize, Step)> {
+        let (core, time, exception) = (cpu.running(), cpu.step(), cpu.registers().exception());
+        if exception != 0 {
+            return Ok((self.number(core, Identity::Handler(exception)), Step::MAX));
         }
-        if let Some(strand) = self.threads[core] {
-            return strand;
-        }
-        let is_resumed =
-            |at: &Option<(Address, Address)>| at.is_some_and(|(_, sp)| sp == registers.sp());
-        let task = current_task(self.run, cpu).zip(running_task(self.run, cpu));
-        let resumed = (0..self.all.len())
-            .find(|&own| !self.all[own].is_handler && is_resumed(&self.stands_at[own]));
-        let strand = match (task, resumed) {
-            (Some((block, name)), _) => self.number(core, Identity::Task(block, name)),
-            (None, Some(strand)) => strand,
-            _ if registers.uses_psp() => self.number(core, Identity::Stack(registers.sp())),
-            _ => self.number(core, Identity::Main),
-        };
-        self.stands_at[strand].take_if(|at| !is_resumed(&Some(*at)));
-        *self.threads[core].insert(strand)
+        let identity = self
+            .tasks
+            .running(core, time)?
+            .map_or(Identity::Main, |(id, name)| Identity::Task(id, name));
+        Ok((self.number(core, identity), self.tasks.next_switch(core, time)?))
     }
 
     /// Ends the strands that an event ends.
@@ -144,7 +131,6 @@ impl Strands<'_> {
             EventKind::Reset { .. } | EventKind::Start { .. } => {
                 let own = self.numbers.iter().filter(|((own, _), _)| *own == core);
                 own.for_each(|(_, &strand)| self.stands_at[strand] = None);
-                self.threads[core] = None;
             }
             _ => {}
         }
@@ -157,7 +143,7 @@ fn registers_of(cpu: &mut Cpu, core: CoreNumber) -> Registers {
 
 /// Shows `visit` each passage in `steps` until it breaks, and gives the strands.
 pub fn passages(
-    run: &Run,
+    run: &Arc<Run>,
     steps: Range<Step>,
     mut visit: impl FnMut(&Passage) -> ControlFlow<()>,
 ) -> Result<Vec<Strand>> {
@@ -165,11 +151,11 @@ pub fn passages(
     replay.go_to(run, steps.start)?;
     replay.look_for(&Interest { code: true, ..Interest::default() });
     let mut strands = Strands {
-        run,
+        tasks: Tasks::new(run),
         all: Vec::new(),
         numbers: FxHashMap::default(),
         stands_at: Vec::new(),
-        threads: vec![None; run.header().cores.len()],
+        has_other_cores: run.header().cores.len() > 1,
     };
     let (mut sleeps, mut segment_end) = (Vec::new(), steps.start);
     let mut slept = 0;
@@ -185,7 +171,7 @@ pub fn passages(
         let event = replay.next_event().filter(|event| event.step == step);
         let strand = match event.map(|event| &event.kind) {
             None | Some(EventKind::Semihosting(_) | EventKind::RefusedReturn) => {
-                Some(strands.current(&mut replay.cpu))
+                Some(strands.current(&mut replay.cpu)?)
             }
             Some(kind) => {
                 strands.before(core, kind);
@@ -193,18 +179,18 @@ pub fn passages(
             }
         };
         replay.cpu.clear_trail();
-        let progress = replay.advance(run, steps.end.min(step + WINDOW))?;
-        let Some(strand) = strand else { continue };
+        let switch = strand.map_or(Step::MAX, |(_, switch)| switch);
+        let progress = replay.advance(run, steps.end.min(step + WINDOW).min(switch))?;
+        let Some((strand, _)) = strand else { continue };
 
         let (registers, now) = (registers_of(&mut replay.cpu, core), replay.cpu.step());
         let leaves = matches!(progress, Progress::Returned { .. });
-        let stands_at = (!leaves).then(|| (registers.pc, registers.sp()));
+        let stands_at = (!leaves).then_some(registers.pc);
         let stood_at = std::mem::replace(&mut strands.stands_at[strand], stands_at);
-        strands.threads[core].take_if(|_| leaves);
         let mut trail = replay.cpu.trail().peekable();
         let mut join = match (stood_at, trail.peek()) {
             (None, _) => Join::Starts,
-            (Some((pc, _)), Some((_, first))) if pc != first.start => Join::AfterGap,
+            (Some(pc), Some((_, first))) if pc != first.start => Join::AfterGap,
             _ => Join::Continues,
         };
         while let Some((start, block)) = trail.next() {

@@ -253,7 +253,7 @@ impl Trace {
 
     fn replay(
         &self,
-        run: &Run,
+        run: &Arc<Run>,
         steps: Range<Step>,
         visit: &mut impl FnMut(&Visit) -> Result<()>,
     ) -> Result<Vec<Strand>> {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use thumbback_cpu::{Flow, Inputs, Register};
 use thumbback_formats::{Address, CoreNumber, Span, Step};
 use thumbback_replayer::internal::{Direction, Filter, Found, Result};
-use thumbback_rtos::{current_task, kernel};
+use thumbback_rtos::Tasks;
 
 use crate::Explanation;
 use crate::why::explanation::SP;
@@ -128,18 +128,19 @@ impl Explanation<'_> {
         if span.start < registers.sp() && !is_push {
             return Ok(None);
         }
-        if let Some((rtos, task)) =
-            kernel(&run).zip(current_task(&run, cpu)).filter(|_| registers.uses_psp())
-        {
-            let below = rtos
-                .stack_start(task, cpu)
+        let (tasks, _) = Tasks::new(&run).at(self.cursor, step)?;
+        let is_running =
+            |task: &&thumbback_rtos::Task| task.core == Some(core) && registers.exception() == 0;
+        if let Some(task) = tasks.iter().find(is_running) {
+            let below = task
+                .stack
+                .start
                 .and_then(|start| start.checked_sub(span.start))
                 .filter(|&bytes| bytes > 0);
-            let name = rtos.name(task, cpu);
             return Ok(below.map(|bytes| {
                 format!(
                     "a stack overflow: this store is {bytes} bytes below the stack of task {}",
-                    name.escape_debug()
+                    task.name.escape_debug()
                 )
             }));
         }

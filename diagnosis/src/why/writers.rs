@@ -32,7 +32,7 @@ pub(super) fn frame_registers() -> impl Iterator<Item = Option<Register>> {
 
 /// The last write to any of `span` before `time`.
 pub(super) fn last_write(cursor: &mut Cursor, span: Span, time: Step) -> Result<Option<Access>> {
-    let filter = Filter { breakpoints: Vec::new(), watches: cursor.run().watches([], [span]) };
+    let filter = Filter { watches: cursor.run().watches([], [span]), ..Filter::default() };
     match cursor
         .search(Direction::Backward, (cursor.run().first(), time), &filter, &mut || false)?
     {
