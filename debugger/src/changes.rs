@@ -26,7 +26,7 @@ impl Debugger {
 
     /// The bytes of `span`, as far as they are known.
     pub fn read(&mut self, thread: Thread, span: Span) -> Result<Vec<Option<u8>>> {
-        self.cursor.core = Some(thread.core());
+        self.cursor.core = Some(self.core_of(thread)?);
         let mut bytes = self.cursor.bytes_at(span, self.cursor.now())?;
         if let Some(copy) = &self.copy {
             (span.start..=Address::MAX)
@@ -36,16 +36,18 @@ impl Debugger {
         Ok(bytes)
     }
 
-    fn recorder_for(&mut self, thread: Thread) -> Result<Option<Arc<dyn Live>>> {
+    /// The recorder, if the debugger stands at the newest step of a live run.
+    fn recorder(&mut self) -> Result<Option<Arc<dyn Live>>> {
         self.catch_up()?;
         let is_present = self.copy.is_none() && self.cursor.now() == self.cursor.run().last();
-        Ok(if is_present && self.is_on_core(thread)? { self.live() } else { None })
+        Ok(self.live().filter(|_| is_present))
     }
 
     fn copy_for(&mut self, thread: Thread) -> Result<Option<&mut Sandbox>> {
         let registers = self.recorded_registers(thread)?;
         if let (None, Some(registers)) = (&self.copy, registers) {
-            self.copy = Some(Sandbox::new(&mut self.cursor, thread, registers)?);
+            let core = self.core_of(thread)?;
+            self.copy = Some(Sandbox::new(&mut self.cursor, thread, core, registers)?);
             self.notices.push(format!(
                 "changes go to a throwaway copy of step {}, until GDB jumps or goes backwards; the recording stays as it is",
                 self.cursor.now()
@@ -56,10 +58,9 @@ impl Debugger {
 
     /// Gives `false` if nothing is there to take the bytes.
     pub fn write(&mut self, thread: Thread, address: Address, bytes: &[u8]) -> Result<bool> {
-        let running = if thread.core() == 0 { Thread::Core(0) } else { thread };
-        if let Some(live) = self.recorder_for(running)? {
+        if let Some(live) = self.recorder()? {
             let is_written =
-                live.write_memory(thread.core(), address, bytes).map_err(recorder_error)?;
+                live.write_memory(self.core_of(thread)?, address, bytes).map_err(recorder_error)?;
             let restarted = self.restarted;
             self.go_to_present()?;
             self.restarted = restarted;
@@ -79,8 +80,8 @@ impl Debugger {
             return Ok(true);
         }
         let restarted = (old.0.pc != registers.0.pc).then_some(thread).or(self.restarted);
-        if let Some(live) = self.recorder_for(thread)? {
-            live.write_registers(thread.core(), &registers).map_err(recorder_error)?;
+        if let Some((live, core)) = self.recorder()?.zip(self.core_running(thread)?) {
+            live.write_registers(core, &registers).map_err(recorder_error)?;
             self.live_crash.take_if(|_| old.0.pc != registers.0.pc);
             self.go_to_present()?;
             self.restarted = restarted;

@@ -68,7 +68,7 @@ impl Debugger {
         Ok(self.breakpoints.contains(&pc).then_some(Halt::Breakpoint))
     }
 
-    /// The core and the number of the BKPT that a live run has crashed at, if it has.
+    /// The thread and the number of the BKPT that a live run has crashed at, if it has.
     fn bkpt_at_present(&mut self) -> Result<Option<(Thread, u8)>> {
         if self.live_crash.is_none() {
             return Ok(None);
@@ -78,7 +78,7 @@ impl Debugger {
         let pc = self.cursor.registers_of(core, present)?.0.pc;
         Ok(match self.cursor.bytes_at(Span::new(pc, 2), present)?[..] {
             [Some(number), Some(BKPT)] if number != SEMIHOSTING => {
-                Some((Thread::Core(core), number))
+                Some((Thread(self.tasks().id_on(core, present)?), number))
             }
             _ => None,
         })
@@ -90,7 +90,7 @@ impl Debugger {
         let Some((thread, _)) = self.bkpt_at_present()?.filter(|_| is_present) else {
             return Ok(None);
         };
-        let (mut core, fp) = self.cursor.registers_of(thread.core(), self.cursor.now())?;
+        let Some((mut core, fp)) = self.recorded_registers(thread)? else { return Ok(None) };
         (core.pc, core.xpsr) = (core.pc.wrapping_add(2), thumbback_cpu::advance_it(core.xpsr));
         self.set_registers(thread, (core, fp))?;
         Ok(self.restarted.take())

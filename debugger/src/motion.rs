@@ -44,12 +44,31 @@ impl Debugger {
             return Ok(halt);
         }
         let passes_veneers = self.ends_finish()?;
+        let stays_in_task = !self.step_interrupts && !self.is_leaving_hit(thread)?;
         loop {
-            let halt = self.step_recorded(thread, direction, cancel)?;
+            let start = self.cursor.now();
+            let mut halt = self.step_recorded(thread, direction, cancel)?;
+            if halt == Halt::Stepped && stays_in_task && self.has_switched_stacks(thread, start)? {
+                halt = match self.pass_other_tasks(thread, self.cursor.now(), direction, cancel)? {
+                    Skipped::Through(time) => self.arrive(time, Halt::Stepped, direction)?,
+                    Skipped::Stopped(time, halt) => self.arrive(time, halt, direction)?,
+                    Skipped::Closed => halt,
+                };
+            }
             if halt != Halt::Stepped || !passes_veneers || !self.is_in_veneer()? {
                 return Ok(halt);
             }
         }
+    }
+
+    /// Whether the step from `start` was a switch to another task in thread mode.
+    fn has_switched_stacks(&mut self, thread: Thread, start: Step) -> Result<bool> {
+        if self.core_running(thread)?.is_some() {
+            return Ok(false);
+        }
+        let (core, now) = (self.core_of(thread)?, self.cursor.now());
+        Ok(self.cursor.registers_of(core, start)?.0.exception() == 0
+            && self.cursor.registers_of(core, now)?.0.exception() == 0)
     }
 
     /// Does what comes before a move through the recording, and gives the stop if that makes one.
@@ -85,9 +104,7 @@ impl Debugger {
         };
         let pc = self.registers(thread)?.map(|(registers, _)| registers.pc);
         Ok(pc.is_some_and(|pc| self.breakpoints.contains(&pc))
-            && (self.thread_of(&Halt::Breakpoint, Forward)? == thread
-                || self.cursor.run().header().cores.len() == 1
-                    && matches!(thread, Thread::Core(_))))
+            && self.thread_of(&Halt::Breakpoint, Forward)? == thread)
     }
 
     fn step_recorded(
@@ -98,17 +115,22 @@ impl Debugger {
     ) -> Result<Halt> {
         let mut time = self.cursor.now();
         let leaves_access = self.is_reported(time, direction);
-        let mut skipped = if leaves_access {
+        let mut skipped = if leaves_access || self.step_interrupts {
             Skipped::Closed
         } else {
             self.pass_other_tasks(thread, time, direction, cancel)?
         };
+        let mut core = self.core_of(thread)?;
         loop {
             if !leaves_access && matches!(skipped, Skipped::Closed) {
-                skipped = self.pass_others(thread.core(), time, direction, cancel)?;
+                skipped = self.pass_others(core, time, direction, cancel)?;
             }
             match std::mem::replace(&mut skipped, Skipped::Closed) {
-                Skipped::Through(beyond) => time = beyond,
+                Skipped::Through(beyond) => {
+                    // A task may go on on another core.
+                    (time, core) =
+                        (beyond, self.tasks().core_of(thread.0, beyond)?.unwrap_or(core));
+                }
                 Skipped::Stopped(time, halt) => return self.arrive(time, halt, direction),
                 Skipped::Closed => break,
             }
@@ -155,7 +177,7 @@ impl Debugger {
         };
         let watches =
             self.cursor.run().watches(spans(|watch| watch.reads), spans(|watch| watch.writes));
-        Filter { breakpoints: self.breakpoints.clone(), watches }
+        Filter { breakpoints: self.breakpoints.clone(), watches, ..Filter::default() }
     }
 
     /// The first stop on the way from the time `start` to the time `goal`, which may lie in the future.

@@ -8,6 +8,9 @@ use thumbback_replayer::internal::{Cancel, Direction, Filter, Found, Progress, R
 use crate::live::FAR_FUTURE;
 use crate::{Debugger, Halt, Thread};
 
+/// A live run goes on by this many steps at a time, while a step waits for its task.
+const LIVE_SLICE: Step = 1 << 16;
+
 /// What came of looking for the far end of an interrupt.
 pub(super) enum Skipped {
     /// The interrupted code is at this time.
@@ -57,7 +60,7 @@ impl Debugger {
         }
     }
 
-    /// Passes on to when a task that is not current is so again.
+    /// Passes on to when a task that no core runs is run again, or back to when it was left.
     pub(super) fn pass_other_tasks(
         &mut self,
         thread: Thread,
@@ -65,16 +68,35 @@ impl Debugger {
         direction: Direction,
         cancel: Cancel,
     ) -> Result<Skipped> {
-        let Some(context) = self.context_of(thread)? else { return Ok(Skipped::Closed) };
-        match self.pass_frame((0, context.pc_slot(), true), time, direction, cancel)? {
-            Skipped::Closed => {
-                let (run, forward) = (&self.cursor.run(), direction == Forward);
-                let edge = if forward { run.last() } else { run.first() };
-                let stop = self.first_stop(time, edge, direction, forward, cancel)?;
-                let (time, halt) = stop.unwrap_or((edge, Halt::Edge(direction)));
-                Ok(Skipped::Stopped(time, halt))
+        if self.tasks().core_of(thread.0, time)?.is_some() {
+            return Ok(Skipped::Closed);
+        }
+        let (core, mut from) = (self.core_of(thread)?, time);
+        loop {
+            let (beyond, edge) = match direction {
+                Forward => (
+                    self.tasks().resumption(thread.0, from)?,
+                    self.cursor.run().last() + LIVE_SLICE,
+                ),
+                _ => (
+                    self.tasks().rest(thread.0, time)?.map(|rest| rest.time),
+                    self.cursor.run().first(),
+                ),
+            };
+            if let Some(beyond) = beyond {
+                return self.pass_to(core, (time, beyond), direction, cancel);
             }
-            skipped => Ok(skipped),
+            let stop = self.first_stop(from, edge, direction, direction == Forward, cancel)?;
+            // A live run may have recorded the task's return meanwhile.
+            match stop {
+                _ if direction == Forward && self.tasks().resumption(thread.0, from)?.is_some() => {
+                }
+                None if direction == Forward => from = edge,
+                _ => {
+                    let (time, halt) = stop.unwrap_or((edge, Halt::Edge(direction)));
+                    return Ok(Skipped::Stopped(time, halt));
+                }
+            }
         }
     }
 
@@ -159,30 +181,42 @@ impl Debugger {
                 cancel,
             );
         }
-        match self.frame_slot(core, time, direction)? {
-            Some(slot) => self.pass_frame((core, slot, false), time, direction, cancel),
-            None => Ok(Skipped::Closed),
+        let Some(slot) = self.frame_slot(core, time, direction)? else {
+            return Ok(Skipped::Closed);
+        };
+        let skipped = self.pass_frame((core, slot), time, direction, cancel)?;
+        if !matches!(skipped, Skipped::Closed)
+            || self.cursor.registers_of(core, time)?.0.exception() != 0
+        {
+            return Ok(skipped);
+        }
+        // Some kernels move the frames of sleeping tasks elsewhere.
+        let id = self.tasks().id_on(core, time)?;
+        let beyond = match direction {
+            Forward => self.tasks().resumption(id, time + 1)?,
+            _ => self.tasks().rest(id, time - 1)?.map(|rest| rest.time),
+        };
+        match beyond {
+            Some(beyond) if forward || self.is_interrupt(beyond)? => {
+                self.pass_to(core, (time, beyond), direction, cancel)
+            }
+            _ => Ok(Skipped::Closed),
         }
     }
 
     /// Passes on to when the frame with its PC at `slot` is popped, or back to when it was pushed.
-    /// With `is_parked` that frame lies on the stack at `time`.
     fn pass_frame(
         &mut self,
-        (core, slot, is_parked): (CoreNumber, Address, bool),
+        (core, slot): (CoreNumber, Address),
         time: Step,
         direction: Direction,
         cancel: Cancel,
     ) -> Result<Skipped> {
         let (run, forward, slot) =
             (self.cursor.run().clone(), direction == Forward, Span::new(slot, 4));
-        let filter = Filter {
-            breakpoints: Vec::new(),
-            watches: run.watches(forward.then_some(slot), [slot]),
-        };
-        let skipped = Step::from(!is_parked);
-        let mut steps =
-            if forward { (time + skipped, run.last()) } else { (run.first(), time - skipped) };
+        let filter =
+            Filter { watches: run.watches(forward.then_some(slot), [slot]), ..Filter::default() };
+        let mut steps = if forward { (time + 1, run.last()) } else { (run.first(), time - 1) };
         let mut at_end = if forward { self.breakpoint_at_present(time)? } else { None };
         let beyond = loop {
             let hit = match self.cursor.search(direction, steps, &filter, cancel)? {
@@ -211,7 +245,7 @@ impl Debugger {
             };
             match hit.accesses.last().map(|access| (access.by == Actor::Exception, access.write)) {
                 Some((true, false)) => break hit.step + 1,
-                Some((true, true)) if !forward && (is_parked || self.is_interrupt(hit.step)?) => {
+                Some((true, true)) if !forward && self.is_interrupt(hit.step)? => {
                     break hit.step;
                 }
                 // A handler may read the frame.

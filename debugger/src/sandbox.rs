@@ -92,6 +92,7 @@ impl Sandbox {
     pub(super) fn new(
         cursor: &mut Cursor,
         thread: Thread,
+        core: CoreNumber,
         registers: (Registers, FpRegisters),
     ) -> Result<Self> {
         let (run, now) = (cursor.run().clone(), cursor.now());
@@ -104,7 +105,7 @@ impl Sandbox {
         let replay = cursor.replay_at(now)?;
         cpu.restore(now, &registers, replay.cpu.memory());
         let devices = Devices {
-            core: thread.core(),
+            core,
             predictors: replay.predictors().to_vec(),
             peeked: run.peeked(run.reader().snapshot_before(run.reader().segment_at(now)))?,
             written: FxHashMap::default(),

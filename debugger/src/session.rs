@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use thumbback_formats::{Address, Crash, Step};
+use rustc_hash::FxHashMap;
+use thumbback_formats::{Address, Crash, FpRegisters, Registers, Step};
 use thumbback_replayer::internal::{Cursor, Direction, Run};
+use thumbback_rtos::{Task, Tasks};
 
 use crate::sandbox::Sandbox;
 use crate::{Continuation, Thread, Watchpoint};
@@ -39,6 +41,12 @@ pub struct Debugger {
     pub(crate) live_crash: Option<Crash>,
     /// The throwaway copy of this moment, once something has been changed.
     pub(crate) copy: Option<Sandbox>,
+    pub(crate) tasks: Tasks,
+    /// The tasks that were last listed, with that time and the recording's last time.
+    pub(crate) listed: Option<(Step, Step, Vec<Task>)>,
+    /// The registers of tasks that have been left, with the time of that, and the cursor that finds them.
+    pub(crate) resting: FxHashMap<Thread, (Step, (Registers, FpRegisters))>,
+    pub(crate) resting_cursor: Option<Cursor>,
     pub(crate) has_warned_of_lists: bool,
     /// The step whose accesses were last reported, and which way.
     pub(crate) reported_access: Option<(Step, Direction)>,
@@ -58,6 +66,10 @@ impl Debugger {
             future,
             live_crash: None,
             copy: None,
+            tasks: Tasks::new(&run),
+            listed: None,
+            resting: FxHashMap::default(),
+            resting_cursor: None,
             has_warned_of_lists: false,
             cursor: Cursor::new(run),
             breakpoints: Vec::new(),

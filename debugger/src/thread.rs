@@ -1,15 +1,10 @@
 //! What a debugger shows as a thread.
 
-use thumbback_formats::{Address, CoreNumber};
+use thumbback_rtos::TaskId;
 
-/// What a debugger shows as a thread.
+/// A task, by its number. In a run without tasks it is a core, and the first has number 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Thread {
-    /// A core.
-    Core(CoreNumber),
-    /// The task with its control block here, on a board with one core.
-    Task(Address),
-}
+pub struct Thread(pub TaskId);
 
 /// A thread, and a few words about it.
 pub struct ThreadInfo {
@@ -17,11 +12,4 @@ pub struct ThreadInfo {
     pub thread: Thread,
     /// Its name and state.
     pub text: String,
-}
-
-impl Thread {
-    /// The core that it runs on.
-    pub fn core(self) -> CoreNumber {
-        if let Self::Core(core) = self { core } else { 0 }
-    }
 }

@@ -27,9 +27,9 @@ impl gdbstub::arch::Arch for CortexM {
     type RegId = RegisterNumber;
 }
 
-/// All registers in GDB's order, a word each and two for a double.
+/// All registers in GDB's order, a word each and two for a double. One that is not known is `None`.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct RegisterWords(pub(crate) Vec<u32>);
+pub(crate) struct RegisterWords(pub(crate) Vec<Option<u32>>);
 
 impl RegisterWords {
     pub(crate) fn new((core, fp): &(Registers, FpRegisters), model: CoreModel) -> Self {
@@ -49,13 +49,21 @@ impl RegisterWords {
         if model.is_v8() {
             words.extend(core.stack_limits);
         }
+        Self(words.into_iter().map(Some).collect())
+    }
+
+    /// Those of a task that has not started, or has ended. GDB needs a PC to go on from a thread.
+    pub(crate) fn of_absent_thread(pc: Option<u32>, model: CoreModel) -> Self {
+        let mut words = vec![None; Self::new(&Default::default(), model).0.len()];
+        (words[15], words[16]) = (Some(pc.unwrap_or(0)), Some(xpsr::THUMB));
         Self(words)
     }
 
     /// `old` with these values. SP is another name for one of the two stack pointers.
     pub(crate) fn over(&self, old: &(Registers, FpRegisters)) -> Option<(Registers, FpRegisters)> {
+        let words: Vec<_> = self.0.iter().copied().collect::<Option<_>>()?;
         let (&[r @ .., sp, lr, pc, xpsr, msp, psp, primask, basepri, faultmask, control], rest) =
-            self.0.split_first_chunk::<FIRST_DOUBLE>()?;
+            words.split_first_chunk::<FIRST_DOUBLE>()?;
         let xpsr =
             xpsr & (xpsr::NZCVQ | xpsr::THUMB | xpsr::IT | xpsr::GE | xpsr::EXCEPTION & 0xFF);
         let (primask, basepri, faultmask, control) =
@@ -91,15 +99,18 @@ impl gdbstub::arch::Registers for RegisterWords {
     type ProgramCounter = u32;
 
     fn pc(&self) -> u32 {
-        self.0.get(15).copied().unwrap_or(0)
+        self.0.get(15).copied().flatten().unwrap_or(0)
     }
 
     fn gdb_serialize(&self, write_byte: impl FnMut(Option<u8>)) {
-        self.0.iter().flat_map(|word| word.to_le_bytes()).map(Some).for_each(write_byte);
+        self.0
+            .iter()
+            .flat_map(|word| word.map_or([None; 4], |word| word.to_le_bytes().map(Some)))
+            .for_each(write_byte);
     }
 
     fn gdb_deserialize(&mut self, bytes: &[u8]) -> Result<(), ()> {
-        self.0 = bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect();
+        self.0 = bytes.as_chunks().0.iter().map(|&word| Some(u32::from_le_bytes(word))).collect();
         Ok(())
     }
 }

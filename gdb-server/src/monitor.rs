@@ -5,8 +5,8 @@ use std::fmt::Display;
 use clap::{Parser, ValueEnum};
 use thumbback_formats::Step;
 use thumbback_questions::{
-    EventsQuestion, HistoryQuestion, ask_events, ask_history, ask_mem, ask_why, ask_why_it_crashed,
-    printable,
+    EventsQuestion, HistoryQuestion, ask_events, ask_history, ask_mem, ask_stack, ask_tasks,
+    ask_why, ask_why_it_crashed, printable,
 };
 use thumbback_replayer::internal::{Time, seconds};
 
@@ -69,6 +69,19 @@ enum Command {
         #[arg(default_value = "now")]
         time: String,
     },
+    /// List the tasks, with their states and the deepest use of their stacks
+    Tasks {
+        #[arg(default_value = "now")]
+        time: String,
+    },
+    /// Show the frames of the running task, with the values that are optimised out
+    Stack {
+        #[arg(default_value = "now")]
+        time: String,
+        /// Another task, by number or name
+        #[arg(long)]
+        task: Option<String>,
+    },
     /// Reset the chip of a live run, or go to the start of a recording
     Reset {
         /// Ignored: the core is always halted after it
@@ -87,6 +100,9 @@ enum Command {
         #[arg(ignore_case = true)]
         switch: Option<Switch>,
     },
+    /// For the GDB script: let the next read of 0xffff0000 give the running thread's number
+    #[command(hide = true)]
+    RunningThread,
     /// For the GDB script: name the call that `reverse-finish` leaves, or none
     #[command(hide = true)]
     Finishing {
@@ -173,6 +189,20 @@ impl Replayed {
                     self.note_jump();
                 }
             }
+            Command::Tasks { time } => {
+                let time = self.time(&time)?;
+                let (tasks, note) = ask_tasks(&mut self.debugger.cursor, time)?;
+                note.iter().for_each(|note| print(note));
+                tasks.iter().for_each(|task| print(task));
+            }
+            Command::Stack { time, task } => {
+                let time = self.time(&time)?;
+                self.debugger.cursor.core = None;
+                ask_stack(&mut self.debugger.cursor, task.as_deref(), time)?
+                    .iter()
+                    .for_each(|frame| print(frame));
+            }
+            Command::RunningThread => self.threads.is_asked_for_running = true,
             Command::Halt => {}
             Command::Goto { time } => {
                 self.debugger.jump(self.time(&time)?)?;

@@ -17,6 +17,15 @@ define thumbback-forget
   set solib-search-path
 end
 
+# A monitor command cannot give a script a value, so the server answers a read of memory.
+define thumbback-select-running
+  monitor running-thread
+  set $thumbback_running = *(unsigned int *) 0xffff0000
+  if $thumbback_running != 0 && $thumbback_running != $_thread
+    eval "with suppress-cli-notifications on -- thread %u", $thumbback_running
+  end
+end
+
 define goto
   if $argc == 1
     monitor goto $arg0
@@ -24,6 +33,7 @@ define goto
     monitor goto
   end
   thumbback-forget
+  thumbback-select-running
   frame
 end
 document goto

@@ -49,7 +49,7 @@ impl Replayed {
             if debugger.live().is_some() { run.last() } else { server.start.max(run.first()) };
         debugger.jump(start)?;
         Ok(Self {
-            threads: threads::Threads::new(run.header().cores.len(), debugger.thread_at(start)?),
+            threads: threads::Threads::new(debugger.thread_at(start)?),
             debugger,
             bookmarks: BTreeMap::new(),
             request: resume::Request::default(),
@@ -80,8 +80,15 @@ impl Replayed {
 
     /// Call this after a move that the client does not know of.
     pub(crate) fn note_jump(&mut self) {
-        (self.threads.has_jumped, self.knows_stop) = (true, false);
+        self.forget_stop();
         self.note_move();
+    }
+
+    fn forget_stop(&mut self) {
+        self.knows_stop = false;
+        if let Ok(running) = self.debugger.thread_at(self.debugger.cursor.now()) {
+            self.threads.last_stopped = threads::number(running);
+        }
     }
 
     /// Goes to where the client stands that moved last, unless this one has moved by itself.
@@ -95,7 +102,7 @@ impl Replayed {
         let time = time.clamp(self.run().first(), self.run().last());
         if time != self.debugger.cursor.now() {
             self.debugger.jump(time)?;
-            (self.threads.has_jumped, self.knows_stop) = (true, false);
+            self.forget_stop();
         }
         Ok(())
     }

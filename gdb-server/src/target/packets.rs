@@ -27,6 +27,7 @@ impl Replayed {
     /// Takes note of a packet, and gives its answer if gdbstub must not get it.
     pub(crate) fn intercept(&mut self, packet: &[u8]) -> Option<String> {
         let text = str::from_utf8(packet).ok()?;
+        self.threads.is_listing = text == "qfThreadInfo";
         if let Some(thread) = text.strip_prefix("Hc") {
             // gdbstub forgets this thread at each stop, and GDB does not send it again.
             let number = thread.rsplit('.').next().and_then(hex);
@@ -52,7 +53,7 @@ impl Replayed {
         let mut digest = CRC.digest();
         for offset in (0..len).step_by(CRC_PIECE_BYTES as usize) {
             let piece = Span::new(start.checked_add(offset)?, CRC_PIECE_BYTES.min(len - offset));
-            let bytes = self.debugger.read(Thread::Core(0), piece).ok()?;
+            let bytes = self.debugger.read(Thread(1), piece).ok()?;
             digest.update(&bytes.into_iter().collect::<Option<Vec<_>>>()?);
         }
         Some(digest.finalize())

@@ -10,8 +10,8 @@ use thumbback_formats::{Address, CrashKind, FaultCause};
 use thumbback_replayer::Error;
 use thumbback_replayer::internal::{Cancel, Direction};
 
-use super::Replayed;
 use super::packets::Client;
+use super::{Replayed, threads};
 use crate::arch::{EXPEDITED, RegisterNumber};
 
 /// What the client has asked for.
@@ -55,7 +55,8 @@ impl Replayed {
         let Request { is_backward, thread: named, is_locked } = self.request;
         let direction = if is_backward { Direction::Backward } else { Direction::Forward };
         let (number, is_step) = named.unwrap_or((self.threads.last_stopped, false));
-        let thread = self.thread(number)?.unwrap_or(Thread::Core(0));
+        let thread = self.thread(number)?;
+        let is_leaving_hit = is_step && self.debugger.is_leaving_hit(thread)?;
         self.debugger.only = is_locked.then_some(thread);
         if self.debugger.live().is_some() {
             // Other clients show the newest step while this one runs.
@@ -65,7 +66,7 @@ impl Replayed {
         // once, as after a `jump` to the current line.
         if std::mem::replace(&mut self.knows_stop, true) && self.client == Client::Gdb && !is_step {
             self.debugger.restarted =
-                self.debugger.restarted.or(self.threads.get(self.threads.last_stopped));
+                self.debugger.restarted.or(Some(Thread(self.threads.last_stopped.get())));
         }
         let halt = match is_step {
             true => self.debugger.step(thread, direction, cancel)?,
@@ -82,17 +83,17 @@ impl Replayed {
         if halt == Halt::Edge(Direction::Forward) && self.debugger.live().is_none() {
             self.console.extend(self.run().truncation().map(|text| format!("warning: {text}")));
         }
+        // GDB fails if another thread ends its step past a breakpoint. Any other step follows its core into the next task.
         let is_own = match halt {
-            Halt::Stepped => is_step,
-            Halt::Edge(_) | Halt::Cancelled => is_step || is_locked,
+            Halt::Stepped => is_leaving_hit || is_step && self.run().header().cores.len() > 1,
+            Halt::Edge(_) | Halt::Cancelled => {
+                is_leaving_hit
+                    || (is_step || is_locked) && self.debugger.registers(thread)?.is_some()
+            }
             _ => false,
         };
-        let tid = match self.run().header().cores.len() {
-            _ if self.debugger.is_in_copy() => self.threads.number(stopped),
-            1 if is_own || is_locked => self.follow_core(number, stopped),
-            _ if is_own => number,
-            _ => self.threads.number(stopped),
-        };
+        let tid =
+            if is_own && !self.debugger.is_in_copy() { number } else { threads::number(stopped) };
         (self.threads.last_stopped, self.threads.selected) = (tid, tid);
         let reason = match halt {
             Halt::Stepped => Reason::SignalWithThread { tid, signal: Signal::SIGTRAP },
@@ -114,13 +115,13 @@ impl Replayed {
             }
             Halt::Cancelled => Reason::SignalWithThread { tid, signal: Signal::SIGINT },
         };
-        let words = self.register_words(tid)?.unwrap_or_default();
+        let words = self.register_words(tid)?;
         Ok((
             reason,
             EXPEDITED
                 .into_iter()
                 .filter_map(|number| {
-                    Some((RegisterNumber(number), words.0.get(number)?.to_le_bytes()))
+                    Some((RegisterNumber(number), (*words.0.get(number)?)?.to_le_bytes()))
                 })
                 .collect(),
         ))

@@ -12,32 +12,28 @@ use thumbback_formats::{Address, Span};
 use thumbback_replayer::Error;
 
 use super::Replayed;
+use super::threads::RUNNING_THREAD_ADDRESS;
 use crate::arch::{RegisterNumber, RegisterWords};
 
 const EFAULT: u8 = 14;
 
 impl Replayed {
-    /// Gives `None` if the thread's registers cannot be found.
-    pub(super) fn register_words(&mut self, number: Tid) -> Result<Option<RegisterWords>, Error> {
-        let Some(thread) = self.thread(number)? else { return Ok(None) };
-        Ok(self
-            .debugger
-            .registers(thread)?
-            .map(|registers| RegisterWords::new(&registers, self.core())))
+    pub(super) fn register_words(&mut self, number: Tid) -> Result<RegisterWords, Error> {
+        let thread = self.thread(number)?;
+        Ok(match self.debugger.registers(thread)? {
+            Some(registers) => RegisterWords::new(&registers, self.core()),
+            None => RegisterWords::of_absent_thread(self.debugger.nearest_pc(thread)?, self.core()),
+        })
     }
 
     fn known_words(&mut self, number: Tid) -> TargetResult<RegisterWords, Self> {
         self.threads.selected = number;
-        self.register_words(number)
-            .map_err(|error| self.refuse(error))?
-            .ok_or(TargetError::Errno(EFAULT))
+        self.register_words(number).map_err(|error| self.refuse(error))
     }
 
-    /// Memory is the same for all, so a thread that has gone is no error.
     fn thread_for_memory(&mut self, number: Tid) -> TargetResult<Thread, Self> {
         self.threads.selected = number;
-        self.follow_leader().map_err(|error| self.refuse(error))?;
-        Ok(self.threads.get(number).unwrap_or(Thread::Core(0)))
+        self.thread(number).map_err(|error| self.refuse(error))
     }
 
     /// A change in a live run takes a step.
@@ -58,10 +54,7 @@ impl MultiThreadBase for Replayed {
     }
 
     fn write_registers(&mut self, words: &RegisterWords, number: Tid) -> TargetResult<(), Self> {
-        let thread = self
-            .thread(number)
-            .map_err(|error| self.refuse(error))?
-            .ok_or(TargetError::NonFatal)?;
+        let thread = self.thread(number).map_err(|error| self.refuse(error))?;
         let old = self.debugger.registers(thread).map_err(|error| self.refuse(error))?;
         let new = old.and_then(|old| words.over(&old)).ok_or(TargetError::NonFatal)?;
         let is_done = self.debugger.set_registers(thread, new);
@@ -75,6 +68,15 @@ impl MultiThreadBase for Replayed {
         thread: Tid,
     ) -> TargetResult<usize, Self> {
         let thread = self.thread_for_memory(thread)?;
+        if start == RUNNING_THREAD_ADDRESS && std::mem::take(&mut self.threads.is_asked_for_running)
+        {
+            let number = self.running_thread().map_err(|error| self.refuse(error))?;
+            return Ok(data
+                .iter_mut()
+                .zip(number.to_le_bytes())
+                .map(|(place, byte)| *place = byte)
+                .count());
+        }
         let span =
             Span::new(start, (data.len() as u32).min((Address::MAX - start).saturating_add(1)));
         let bytes = self.debugger.read(thread, span).map_err(|error| self.refuse(error))?;
@@ -129,6 +131,7 @@ impl SingleRegisterAccess<Tid> for Replayed {
             .get(number.words(self.core()))
             .ok_or(TargetError::NonFatal)?
             .iter()
+            .flatten()
             .flat_map(|word| word.to_le_bytes());
         Ok(buffer.iter_mut().zip(bytes).map(|(place, byte)| *place = byte).count())
     }
@@ -144,7 +147,7 @@ impl SingleRegisterAccess<Tid> for Replayed {
         places
             .iter_mut()
             .zip(value.as_chunks().0)
-            .for_each(|(place, &bytes)| *place = u32::from_le_bytes(bytes));
+            .for_each(|(place, &bytes)| *place = Some(u32::from_le_bytes(bytes)));
         self.write_registers(&words, thread)
     }
 }

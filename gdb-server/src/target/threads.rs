@@ -1,96 +1,73 @@
-//! The numbers by which GDB knows cores and tasks.
-//!
-//! GDB expects the thread that it has selected to go on from a step, and knows nothing of a jump.
-//! On one core the task can change in both, and then two tasks swap their numbers.
+//! GDB's threads. Each has the number of its task or its core.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use gdbstub::common::Tid;
 use gdbstub::target::ext::thread_extra_info::ThreadExtraInfo;
 use thumbback_debugger::Thread;
+use thumbback_formats::Address;
 use thumbback_questions::printable;
 use thumbback_replayer::Error;
 
 use super::{Replayed, copy_part};
 
+/// Where the GDB script reads the number of the running thread. No chip has anything there.
+pub(super) const RUNNING_THREAD_ADDRESS: Address = 0xFFFF_0000;
+
 pub(crate) struct Threads {
-    /// The thread of each number, from 1.
-    known: Vec<Thread>,
     /// What was last listed of each.
-    texts: HashMap<Tid, String>,
+    texts: BTreeMap<Tid, String>,
     pub(crate) last_stopped: Tid,
     /// The one thread that the client resumes when it goes backwards, unless it resumes all.
     pub(crate) resumed: Option<Tid>,
     /// The thread that it has looked at last.
     pub(super) selected: Tid,
-    /// Set from a jump until the client shows which thread it has selected.
-    pub(crate) has_jumped: bool,
+    /// Whether the client has asked for the list. For other packets, gdbstub takes its first thread.
+    pub(super) is_listing: bool,
+    /// Whether the script is about to read [`RUNNING_THREAD_ADDRESS`].
+    pub(crate) is_asked_for_running: bool,
+}
+
+pub(super) fn number(thread: Thread) -> Tid {
+    Tid::new(thread.0).unwrap_or(Tid::MIN)
 }
 
 impl Threads {
-    /// The cores have the first numbers, or else the running task has.
-    pub(super) fn new(cores: usize, running: Thread) -> Self {
-        let known = if cores == 1 { vec![running] } else { (0..cores).map(Thread::Core).collect() };
-        let mut threads = Self {
-            known,
-            texts: HashMap::new(),
-            last_stopped: Tid::MIN,
+    pub(super) fn new(running: Thread) -> Self {
+        Self {
+            texts: BTreeMap::new(),
+            last_stopped: number(running),
             resumed: None,
-            selected: Tid::MIN,
-            has_jumped: false,
-        };
-        threads.last_stopped = threads.number(running);
-        threads.selected = threads.last_stopped;
-        threads
-    }
-
-    pub(super) fn number(&mut self, thread: Thread) -> Tid {
-        let index = self.known.iter().position(|&own| own == thread).unwrap_or_else(|| {
-            self.known.push(thread);
-            self.known.len() - 1
-        });
-        Tid::MIN.saturating_add(index)
-    }
-
-    pub(super) fn get(&self, number: Tid) -> Option<Thread> {
-        self.known.get(number.get() - 1).copied()
+            selected: number(running),
+            is_listing: false,
+            is_asked_for_running: false,
+        }
     }
 }
 
 impl Replayed {
-    /// On one core, makes `number` stand for the thread that runs now. Gives the number of that thread.
-    pub(super) fn follow_core(&mut self, number: Tid, running: Thread) -> Tid {
-        let own = self.threads.number(running);
-        if self.run().header().cores.len() > 1 || self.threads.get(number).is_none() {
-            return own;
-        }
-        self.threads.known.swap(own.get() - 1, number.get() - 1);
-        number
-    }
-
     /// The thread that a client means by `number`.
-    pub(super) fn thread(&mut self, number: Tid) -> Result<Option<Thread>, Error> {
-        self.follow_leader()?;
-        if std::mem::take(&mut self.threads.has_jumped) {
-            let running = self.debugger.thread_at(self.debugger.cursor.now())?;
-            self.threads.last_stopped = self.follow_core(number, running);
-        }
-        Ok(self.threads.get(number))
+    pub(super) fn thread(&mut self, number: Tid) -> Result<Thread, Error> {
+        self.follow_leader().map(|()| Thread(number.get()))
     }
 
-    /// The thread of the last stop comes first, since a client that connects selects that.
+    /// GDB's own number for the running thread, or 0 if that may differ from the task's.
+    pub(super) fn running_thread(&mut self) -> Result<u32, Error> {
+        let running = self.debugger.thread_at(self.debugger.cursor.now())?;
+        let is_in_order = self.threads.texts.keys().nth(running.0 - 1) == Some(&number(running));
+        Ok(if is_in_order { running.0 as u32 } else { 0 })
+    }
+
+    /// GDB numbers threads as they are listed, so they are listed in order.
     pub(super) fn list_threads(&mut self, list: &mut dyn FnMut(Tid)) -> Result<(), Error> {
-        self.thread(self.threads.last_stopped)?;
-        let all = self.debugger.threads()?;
-        let mut numbers = Vec::new();
-        self.threads.texts.clear();
-        for info in all {
-            let number = self.threads.number(info.thread);
-            self.threads.texts.insert(number, printable(&info.text).replace('\n', " "));
-            numbers.push(number);
+        self.follow_leader()?;
+        if !self.threads.is_listing {
+            list(self.threads.last_stopped);
         }
-        numbers.sort_by_key(|&number| (number != self.threads.last_stopped, number));
-        numbers.into_iter().for_each(list);
+        let text = |text: &str| printable(text).replace('\n', "\\n");
+        let threads = self.debugger.threads()?.into_iter();
+        self.threads.texts = threads.map(|info| (number(info.thread), text(&info.text))).collect();
+        self.threads.texts.keys().copied().for_each(list);
         Ok(())
     }
 }
