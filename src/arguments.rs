@@ -10,7 +10,8 @@ use thumbback_replayer::internal::{Run, Time};
 
 pub const CONVENTIONS: &str = "\
 TIME is a step (1200, 1_200, 3M), start, end, end-100, 50%, or firmware time (1.5s, 200ms).
-WHERE is an address, a symbol, symbol+8, device.slots[2], task->name, or a register (UART0.DATA).";
+WHERE is an address, a symbol, symbol+8, device.slots[2], task->name, a register (UART0.DATA),
+a local variable, or an expression in parentheses.";
 
 #[derive(clap::Args)]
 pub struct Recording {
@@ -120,6 +121,14 @@ pub fn some_text(text: &str) -> Result<String, String> {
 pub fn list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
     match serde_json::Value::deserialize(deserializer)? {
         serde_json::Value::String(text) => Ok(text.split(',').map(String::from).collect()),
+        other => serde_json::from_value(other).map_err(serde::de::Error::custom),
+    }
+}
+
+/// A JSON array of strings, or one string.
+pub fn one_or_more<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    match serde_json::Value::deserialize(deserializer)? {
+        serde_json::Value::String(text) => Ok(vec![text]),
         other => serde_json::from_value(other).map_err(serde::de::Error::custom),
     }
 }

@@ -12,7 +12,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use thumbback_cpu::{Cpu, OnBreakpoint};
 use thumbback_formats::{Address, CoreNumber, Registers, Span, Step};
 use thumbback_replayer::internal::{Progress, Replay, Result, Run};
-use thumbback_rtos::running_task;
 use thumbback_symbols::{Function, Part, Slot};
 
 /// An argument or a result.
@@ -35,8 +34,6 @@ pub struct Call {
     pub caller: Result<Address, u16>,
     /// The core that makes it.
     pub core: CoreNumber,
-    /// The task that makes it.
-    pub task: Option<String>,
     /// The arguments.
     pub arguments: Box<[Value]>,
     /// The time after its last instruction, if it returns.
@@ -211,7 +208,6 @@ impl Calls {
         if from.is_none() {
             self.close(exit, false)?;
         }
-        let task = running_task(&self.run, &mut self.replay.cpu);
         let signature = &self.function.entries[entry].1;
         let arguments = signature
             .arguments
@@ -221,7 +217,6 @@ impl Calls {
             time,
             entry,
             core: self.replay.cpu.running(),
-            task,
             caller: from.ok_or(registers.exception()),
             arguments: arguments.collect::<Result<_>>()?,
             return_time: None,

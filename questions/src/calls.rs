@@ -70,7 +70,7 @@ pub fn ask_calls(
         )
     });
     let calls = Calls::new(run.clone(), function.clone(), question.from..question.to + 1)?;
-    let (run, mut sites) = (run.clone(), Sites::new(run));
+    let mut sites = Sites::new(run);
     let line = move |call: Result<Call>| {
         let call = call?;
         let slots = &function.entries[call.entry].1.arguments;
@@ -95,7 +95,7 @@ pub fn ask_calls(
             caller_pc: call.caller.ok(),
             file: site.as_ref().and_then(|site| site.file.clone()),
             line: site.and_then(|site| site.line),
-            who: Who::new(&run, call.core, call.task),
+            who: sites.who_on(call.core, call.time)?,
             text,
         })
     };

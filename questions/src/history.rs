@@ -10,6 +10,7 @@ use thumbback_replayer::internal::{Accesses, Cursor, Direction, Result, Run};
 use thumbback_symbols::Target;
 
 use crate::Site;
+use crate::place::{local_since, resolve_stored};
 use crate::site::{Sites, Who};
 
 /// What `history` is asked.
@@ -93,24 +94,26 @@ pub fn ask_history(
     cursor: &mut Cursor,
     question: &HistoryQuestion,
 ) -> Result<impl Iterator<Item = Result<AccessLine>> + use<>> {
-    let (run, target) =
-        (cursor.run().clone(), cursor.target(question.place, question.len, question.to)?);
-    let span = cursor.storage(target, question.place)?;
+    let (run, (target, span)) =
+        (cursor.run().clone(), resolve_stored(cursor, question.place, question.len, question.to)?);
+    // Before its call, a local's place on the stack held other things.
+    let from =
+        local_since(cursor, question.place, span, question.to)?.unwrap_or(0).max(question.from);
     let accesses = |from, direction| {
         Accesses::new(run.clone(), span, question.reads, from..question.to + 1, direction)
     };
     // Only as many as a segment may hold are kept; a longer tail is replayed twice.
     const MAX_KEPT: usize = 1 << 20;
     let lines: Box<dyn Iterator<Item = Result<Access>>> = match question.last {
-        None => Box::new(accesses(question.from, Direction::Forward)),
+        None => Box::new(accesses(from, Direction::Forward)),
         Some(count @ ..=MAX_KEPT) => {
             let newest: Vec<_> =
-                accesses(question.from, Direction::Backward).take(count).collect::<Result<_>>()?;
+                accesses(from, Direction::Backward).take(count).collect::<Result<_>>()?;
             Box::new(newest.into_iter().rev().map(Ok))
         }
         Some(count) => {
             let (mut oldest, mut surplus) = (question.to, 0);
-            for (index, access) in accesses(question.from, Direction::Backward).enumerate() {
+            for (index, access) in accesses(from, Direction::Backward).enumerate() {
                 match access?.step {
                     step if index < count => oldest = step,
                     step if step == oldest => surplus += 1,

@@ -6,8 +6,10 @@ use serde::Serialize;
 use thumbback_formats::{Address, Span, Step};
 use thumbback_replayer::Source;
 use thumbback_replayer::internal::{Cursor, Result};
+use thumbback_symbols::Target;
 
 use crate::AccessLine;
+use crate::place::{Resolved, resolve};
 use crate::races::racing_writes;
 use crate::site::Sites;
 
@@ -19,7 +21,7 @@ const MAX_CANDIDATE_BYTES: u32 = 64;
 /// The answer to `mem`.
 #[derive(Serialize)]
 pub struct MemAnswer {
-    /// A value that the compiler has made a constant has none.
+    /// A value that lies in a register or is a constant has none.
     address: Option<Address>,
     time: Step,
     bytes: String,
@@ -29,18 +31,58 @@ pub struct MemAnswer {
     text: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     seen_at: Option<Step>,
+    /// For a local that is optimised out: the earlier step that its value comes from.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    recovered_at: Option<Step>,
     /// With several cores: writes that could as well have been the last.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     candidates: Vec<AccessLine>,
     #[serde(skip)]
     name: String,
     #[serde(skip)]
+    home: String,
+    #[serde(skip)]
     is_table: bool,
 }
 
 /// What the place that `text` names held at `time`.
 pub fn ask_mem(cursor: &mut Cursor, text: &str, len: Option<u64>, time: Step) -> Result<MemAnswer> {
-    let (run, target) = (cursor.run().clone(), cursor.target(text, len, time)?);
+    match resolve(cursor, text, len, time)? {
+        Resolved::Target(target) => of_target(cursor, text, target, time),
+        Resolved::Value(value, recovered_at) => {
+            let run = cursor.run().clone();
+            let read = &mut |span| cursor.bytes_at(span, time).unwrap_or_default();
+            Ok(MemAnswer {
+                address: None,
+                time,
+                bytes: hex(&value.bytes(read)),
+                value: value.bits(read),
+                source: Source::Replay.name(),
+                text: run.symbols()?.value_text(&value, read),
+                seen_at: None,
+                recovered_at,
+                candidates: Vec::new(),
+                name: text.trim().into(),
+                home: "not in memory".into(),
+                is_table: false,
+            })
+        }
+    }
+}
+
+fn hex(value: &[Option<u8>]) -> String {
+    let mut text = String::with_capacity(2 * value.len());
+    for byte in value {
+        let _ = match byte {
+            Some(byte) => write!(text, "{byte:02x}"),
+            None => write!(text, "??"),
+        };
+    }
+    text
+}
+
+fn of_target(cursor: &mut Cursor, text: &str, target: Target, time: Step) -> Result<MemAnswer> {
+    let run = cursor.run().clone();
     let (place, storage) = (target.place, run.symbols()?.storage(target));
     let (mut source, mut seen_at) = (storage.is_empty().then_some(Source::Image), None);
     let mut failure = None;
@@ -55,13 +97,6 @@ pub fn ask_mem(cursor: &mut Cursor, text: &str, len: Option<u64>, time: Step) ->
         }
     });
     failure.map_or(Ok(()), Err)?;
-    let mut bytes = String::with_capacity(2 * value.len());
-    for byte in &value {
-        let _ = match byte {
-            Some(byte) => write!(bytes, "{byte:02x}"),
-            None => write!(bytes, "??"),
-        };
-    }
     let (mut candidates, mut sites) = (Vec::new(), Sites::new(&run));
     if run.header().cores.len() > 1 && place.span.len <= MAX_CANDIDATE_BYTES {
         let words = |&span: &Span| {
@@ -76,8 +111,10 @@ pub fn ask_mem(cursor: &mut Cursor, text: &str, len: Option<u64>, time: Step) ->
     Ok(MemAnswer {
         candidates,
         address: storage.first().map(|span| span.start),
+        home: storage.first().map_or("a constant".into(), |span| format!("{:#010x}", span.start)),
         time,
-        bytes,
+        bytes: hex(&value),
+        recovered_at: None,
         value: place.value(&value),
         source: source.unwrap_or(Source::Unknown).name(),
         text: run
@@ -94,8 +131,8 @@ impl fmt::Display for MemAnswer {
         if !self.is_table {
             write!(f, "{} = {}  ", self.name, self.text)?;
         }
-        let home = self.address.map_or("a constant".into(), |address| format!("{address:#010x}"));
-        write!(f, "({home} at step {}, source: {}", self.time, self.source)?;
+        write!(f, "({} at step {}, source: {}", self.home, self.time, self.source)?;
+        self.recovered_at.iter().try_for_each(|step| write!(f, ", recovered from step {step}"))?;
         self.seen_at.iter().try_for_each(|step| write!(f, ", last seen at step {step}"))?;
         f.write_str(")")?;
         for (index, pair) in self.bytes.as_bytes().chunks(2).enumerate().filter(|_| self.is_table) {

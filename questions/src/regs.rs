@@ -5,10 +5,9 @@ use std::fmt;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use thumbback_formats::{Step, exception};
 use thumbback_replayer::internal::{Cursor, Result};
-use thumbback_rtos::running_task;
 
 use crate::Site;
-use crate::site::Who;
+use crate::site::{Sites, Who};
 
 const COLUMNS: usize = 4;
 
@@ -47,8 +46,7 @@ pub fn ask_regs(cursor: &mut Cursor, time: Step) -> Result<RegsAnswer> {
         values.push(("fpscr".into(), fp.fpscr));
         values.extend((0..).zip(fp.s).map(|(number, value)| (format!("s{number}"), value)));
     }
-    let run = cursor.run().clone();
-    let who = Who::new(&run, number, running_task(&run, &mut cursor.replay_at(time)?.cpu));
+    let who = Sites::new(cursor.run()).who_on(number, time)?;
     Ok(RegsAnswer {
         time,
         who,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 use thumbback_formats::{Address, CoreNumber, Step};
-use thumbback_replayer::internal::{Replay, Result, Run};
-use thumbback_rtos::{kernel, running_task};
+use thumbback_replayer::internal::{Result, Run};
+use thumbback_rtos::Tasks;
 use thumbback_symbols::{Source, Symbols};
 
 /// An instruction and its source.
@@ -31,13 +31,13 @@ impl std::fmt::Display for Site {
 pub(crate) struct Who {
     pub(crate) core: CoreNumber,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) task: Option<String>,
+    pub(crate) task: Option<Arc<str>>,
     #[serde(skip)]
     pub(crate) has_other_cores: bool,
 }
 
 impl Who {
-    pub(crate) fn new(run: &Run, core: CoreNumber, task: Option<String>) -> Self {
+    pub(crate) fn new(run: &Run, core: CoreNumber, task: Option<Arc<str>>) -> Self {
         Self { core, task, has_other_cores: run.header().cores.len() > 1 }
     }
 }
@@ -54,25 +54,24 @@ impl std::fmt::Display for Who {
 pub(crate) struct Sites {
     run: Arc<Run>,
     known: FxHashMap<Address, Arc<Site>>,
-    /// It follows the list, to see which task runs.
-    replay: Option<Replay>,
+    /// They are looked for when the first step needs them.
+    tasks: Option<Tasks>,
 }
 
 impl Sites {
     pub(crate) fn new(run: &Arc<Run>) -> Self {
-        Self { run: run.clone(), known: FxHashMap::default(), replay: None }
+        Self { run: run.clone(), known: FxHashMap::default(), tasks: None }
     }
 
     /// Who takes the step at `time`.
     pub(crate) fn who(&mut self, time: Step) -> Result<Who> {
-        let (run, mut task) = (&self.run, None);
-        if kernel(run).is_some() {
-            let replay = self.replay.take().map_or_else(|| Replay::new(run), Ok)?;
-            let replay = self.replay.insert(replay);
-            replay.go_to(run, time)?;
-            task = running_task(run, &mut replay.cpu);
-        }
-        Ok(Who::new(run, run.core_at(time)?, task))
+        self.who_on(self.run.core_at(time)?, time)
+    }
+
+    /// What a core runs at `time`.
+    pub(crate) fn who_on(&mut self, core: CoreNumber, time: Step) -> Result<Who> {
+        let task = self.tasks.get_or_insert_with(|| Tasks::new(&self.run)).running(core, time)?;
+        Ok(Who::new(&self.run, core, task.map(|(_, name)| name)))
     }
 
     pub(crate) fn get(&mut self, pc: Address) -> Result<Arc<Site>> {
@@ -86,7 +85,10 @@ impl Sites {
 impl Site {
     /// The instruction at `pc`.
     pub fn new(pc: Address, symbols: &Symbols) -> Self {
-        let source = symbols.locate(pc);
+        Self::at(pc, symbols.locate(pc))
+    }
+
+    pub(crate) fn at(pc: Address, source: Source) -> Self {
         let text = if source == Source::default() {
             format!("{pc:#010x}")
         } else {

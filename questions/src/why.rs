@@ -10,6 +10,7 @@ use thumbback_replayer::ErrorKind;
 use thumbback_replayer::internal::{Cursor, Result, fail};
 
 use crate::Site;
+use crate::place::resolve_stored;
 use crate::site::{Sites, Who};
 
 /// The answer to `why`.
@@ -33,8 +34,7 @@ struct LinkLine {
 
 /// Where the value of the place that `text` names at `time` came from.
 pub fn ask_why(cursor: &mut Cursor, text: &str, len: Option<u64>, time: Step) -> Result<WhyAnswer> {
-    let target = cursor.target(text, len, time)?;
-    let span = cursor.storage(target, text)?;
+    let (_, span) = resolve_stored(cursor, text, len, time)?;
     let links = Explanation::new(cursor).of_memory(span, time)?;
     answer(cursor, links)
 }

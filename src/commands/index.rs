@@ -1,10 +1,12 @@
 //! `thumbback index`.
 
 use std::fmt;
+use std::sync::Arc;
 
 use anyhow::Result;
 use thumbback_formats::ExactIndex;
 use thumbback_replayer::internal::Run;
+use thumbback_rtos::Tasks;
 
 use crate::arguments::Recording;
 use crate::caveats::Marking;
@@ -40,9 +42,12 @@ impl Index {
         self.recording.answer(|run| self.index(run))
     }
 
-    fn index(&self, run: &Run) -> Result<()> {
+    fn index(&self, run: &Arc<Run>) -> Result<()> {
         let bar = output::progress("indexing", run.last() - run.first());
         let replayed = run.build_index(&|steps| bar.inc(steps))?;
+        drop(bar);
+        let bar = output::progress("finding tasks", run.last() - run.first());
+        Tasks::index(run, &|steps| bar.inc(steps));
         drop(bar);
         let path = ExactIndex::path(run.path()).display().to_string();
         Marking::new(self.format, run).one(&Indexed {

@@ -14,11 +14,14 @@ mod index;
 mod info;
 mod man;
 mod mem;
+mod print;
 pub mod query;
 mod races;
 mod record;
 mod regs;
 mod serve;
+mod stack;
+mod tasks;
 mod trace;
 mod verify;
 mod why;
@@ -76,6 +79,12 @@ commands! {
     Mem(Ask<mem::Mem>),
     /// Show the registers at a time
     Regs(Ask<regs::Regs>),
+    /// List the tasks at a time, with their states and the deepest use of their stacks
+    Tasks(Ask<tasks::Tasks>),
+    /// Show the frames at a time, with their arguments and locals
+    Stack(Ask<stack::Stack>),
+    /// Print expressions each time that a line or a function is reached
+    Print(Ask<print::Print>),
     /// List the writes to a place
     History(Ask<history::History>),
     /// List the calls of a function

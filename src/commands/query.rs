@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use thumbback_replayer::internal::Cursor;
 
-use super::{Question, calls, events, history, info, mem, races, regs, why};
+use super::{Question, calls, events, history, info, mem, print, races, regs, stack, tasks, why};
 use crate::arguments::Recording;
 use crate::caveats::{self, Marked};
 use crate::output::{self, CANNOT_WRITE, Sink};
@@ -83,7 +83,7 @@ fn ask<Q: Question>(
 }
 
 pub fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut Line<impl Write>) -> Result<()> {
-    const OPS: &str = "info, mem, regs, history, calls, events, why or races";
+    const OPS: &str = "info, mem, regs, tasks, stack, print, history, calls, events, why or races";
     let mut fields: Map<_, _> =
         serde_json::from_slice(request).context("a request must be one JSON object")?;
     let Some(Value::String(op)) = fields.remove("op") else {
@@ -96,6 +96,9 @@ pub fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut Line<impl Write>) 
         "info" => ask::<info::Info>(fields, cursor, sink),
         "mem" => ask::<mem::Mem>(fields, cursor, sink),
         "regs" => ask::<regs::Regs>(fields, cursor, sink),
+        "tasks" => ask::<tasks::Tasks>(fields, cursor, sink),
+        "stack" => ask::<stack::Stack>(fields, cursor, sink),
+        "print" => ask::<print::Print>(fields, cursor, sink),
         "history" => ask::<history::History>(fields, cursor, sink),
         "calls" => ask::<calls::Calls>(fields, cursor, sink),
         "events" => ask::<events::Events>(fields, cursor, sink),

@@ -1,15 +1,19 @@
 //! `thumbback serve`.
 
+use std::cell::Cell;
 use std::io::{self, Write};
 use std::net::TcpListener;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use thumbback_debugger::Continuation;
 use thumbback_formats::{FormatError, Reader, is_being_written};
 use thumbback_gdb_server::{SCRIPT, Server};
+use thumbback_replayer::internal::Run;
+use thumbback_rtos::Tasks;
 
 use crate::arguments::{CONVENTIONS, Recording, When};
 use crate::output::{self, shell_word};
@@ -49,6 +53,7 @@ impl Serve {
         if !self.follow || !is_being_written(run.path()) {
             crate::caveats::warn(&run);
         }
+        find_tasks(&run, self.stdio);
         let future = if self.follow { Continuation::Followed } else { Continuation::None };
         let server = Server {
             start: self.at.step(&run)?,
@@ -64,6 +69,21 @@ impl Serve {
         announce(&listener)?;
         server.listen(&listener)
     }
+}
+
+/// Finds the tasks before a client asks, which may take longer than GDB would wait for an answer.
+fn find_tasks(run: &Arc<Run>, has_client: bool) {
+    const PATIENCE: Duration = Duration::from_millis(500);
+    let (bar, last_sign) =
+        (output::progress("finding tasks", run.last() - run.first()), Cell::new(Instant::now()));
+    Tasks::with_progress(run, &|steps| {
+        bar.inc(steps);
+        // GDB skips what comes before a packet, and starts its timeout again.
+        if has_client && last_sign.get().elapsed() > PATIENCE {
+            last_sign.set(Instant::now());
+            let _ = io::stdout().write_all(b" ").and_then(|()| io::stdout().flush());
+        }
+    });
 }
 
 fn wait_for_first_segment(path: &Path) {
