@@ -8,6 +8,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 pub use xtask::firmware::Core::{self, *};
 pub use xtask::firmware::Firmware;
+use xtask::firmware::{cached, folder};
 use xtask::gdb::{Gdb, Server};
 
 pub fn thumbback() -> Command {
@@ -21,6 +22,21 @@ pub fn build(name: &str, core: Core) -> PathBuf {
 /// A firmware without a C library.
 pub fn bare(name: &str, core: Core) -> PathBuf {
     Firmware::new(name, core).flag("-DBARE").build().unwrap()
+}
+
+/// Compiles a file in `tests/firmware` with another compiler, and gives the path of the result.
+pub fn compiled(source: &str, command: &str) -> String {
+    let (source, mut words) = (folder().join(source), command.split(' '));
+    let mut compiler = Command::new(words.next().unwrap());
+    compiler.env("RUSTC_BOOTSTRAP", "1").args(words).arg(&source);
+    cached(
+        Path::new(if command.contains("staticlib") { "part.a" } else { "part.o" }),
+        &mut compiler,
+        &[source],
+    )
+    .unwrap()
+    .display()
+    .to_string()
 }
 
 /// How a process ended, and what it printed.
@@ -69,9 +85,18 @@ pub fn json_lines(text: &str) -> Vec<Value> {
         .collect()
 }
 
+/// The first item whose `name` field has this value.
+#[track_caller]
+pub fn named<'a>(items: &'a [Value], name: &str) -> &'a Value {
+    items
+        .iter()
+        .find(|item| item["name"] == name)
+        .unwrap_or_else(|| panic!("no {name} in {items:#?}"))
+}
+
 /// The number of the line of a test firmware that holds `text`.
 pub fn line_of(source: &str, text: &str) -> u64 {
-    let source = std::fs::read_to_string(xtask::firmware::folder().join(source)).unwrap();
+    let source = std::fs::read_to_string(folder().join(source)).unwrap();
     1 + source.lines().position(|line| line.contains(text)).unwrap() as u64
 }
 
@@ -127,6 +152,18 @@ impl Recorded {
     pub fn json(&self, words: &str) -> Value {
         let [answer] = self.list(words).try_into().unwrap();
         answer
+    }
+
+    /// The time of the first call of a function.
+    pub fn first_call(&self, function: &str) -> u64 {
+        self.list(&format!("calls {function}"))[0]["time"].as_u64().unwrap()
+    }
+
+    /// The functions on a stack, innermost first. `words` are the flags of `stack`.
+    #[track_caller]
+    pub fn functions(&self, words: &str) -> Vec<String> {
+        let frames = self.list(&format!("stack {words}"));
+        frames.iter().map(|frame| frame["function"].as_str().unwrap_or("??").into()).collect()
     }
 
     #[track_caller]
@@ -185,6 +222,18 @@ impl Session {
     pub fn number(&mut self, expression: &str) -> u64 {
         let said = self.run(&format!("output/u {expression}"));
         said.parse().unwrap_or_else(|_| panic!("{expression}: {said}"))
+    }
+
+    /// Selects the thread of a task.
+    #[track_caller]
+    pub fn select(&mut self, name: &str) {
+        let threads = self.run("info threads");
+        let line =
+            threads.lines().find(|line| line.contains(&format!("({name}, "))).expect(&threads);
+        self.run(&format!(
+            "thread {}",
+            line.trim_start_matches(['*', ' ']).split(' ').next().unwrap()
+        ));
     }
 
     pub fn now(&mut self) -> u64 {

@@ -5,16 +5,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::{Value, json};
-use xtask::firmware::{cached, folder};
+use xtask::firmware::folder;
 
 use crate::support::*;
-
-fn compiled(source: &str, command: &str) -> String {
-    let (source, mut words) = (folder().join(source), command.split(' '));
-    let mut compiler = Command::new(words.next().unwrap());
-    compiler.env("RUSTC_BOOTSTRAP", "1").args(words).arg(&source);
-    cached(Path::new("part.o"), &mut compiler, &[source]).unwrap().display().to_string()
-}
 
 fn typed_firmware(dwarf: &str) -> PathBuf {
     let rustc =

@@ -44,9 +44,13 @@ static void lister(void *unused) {
     static const char *const states[] = {"running", "ready", "blocked", "suspended", "deleted"};
     (void)unused;
     nap(3);
-    UBaseType_t count = uxTaskGetSystemState(all, 8, 0);
+    UBaseType_t count = uxTaskGetSystemState(all, 8 | portPRIVILEGE_BIT, 0);
     listed();
-    while (count--) printf("%s, %s\n", all[count].pcTaskName, states[all[count].eCurrentState]);
+    while (count--) {
+        const TaskStatus_t *task = &all[count];
+        printf("%s, %s: %lu, %lu\n", task->pcTaskName, states[task->eCurrentState], (unsigned long)task->uxCurrentPriority,
+               (unsigned long)task->usStackHighWaterMark * sizeof(StackType_t));
+    }
 #ifdef CORRUPT
     /* The sleeper's place in its list now leads to itself. */
     ListItem_t *item = (ListItem_t *)((uint32_t *)xTaskGetHandle("sleeper") + 1);
@@ -56,11 +60,11 @@ static void lister(void *unused) {
 }
 
 int main(void) {
-    xTaskCreate(sleeper, "sleeper", 512, 0, 3, 0);
-    xTaskCreate(listener, "listener", 512, xQueueCreate(1, sizeof(int)), 3, 0);
-    xTaskCreate(paused, "paused", 512, 0, 3, 0);
-    xTaskCreate(worker, "worker", 512, 0, 1, 0);
-    xTaskCreate(lister, "lister", 1024, 0, 2, 0);
+    xTaskCreate(sleeper, "sleeper", 512, 0, 3 | portPRIVILEGE_BIT, 0);
+    xTaskCreate(listener, "listener", 512, xQueueCreate(1, sizeof(int)), 3 | portPRIVILEGE_BIT, 0);
+    xTaskCreate(paused, "paused", 512, 0, 3 | portPRIVILEGE_BIT, 0);
+    xTaskCreate(worker, "worker", 512, 0, 1 | portPRIVILEGE_BIT, 0);
+    xTaskCreate(lister, "lister", 1024, 0, 2 | portPRIVILEGE_BIT, 0);
     vTaskStartScheduler();
     return 1;
 }

@@ -7,10 +7,12 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use crate::packages::{crate_folder, libopencm3};
+use crate::packages::{crate_folder, libopencm3, rt_folder};
 use crate::{files, output, root, target};
 
 const M33_MEMORY: &str = "-Wl,--defsym=code_start=0x10000000,--defsym=ram_start=0x38000000";
+
+const MPU_FLAG: &str = "-DconfigENABLE_MPU=1";
 
 /// A core to build for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,12 +25,14 @@ pub enum Core {
     M4F,
     /// Cortex-M7 with a double-precision FPU.
     M7,
+    /// Cortex-M23.
+    M23,
     /// Cortex-M33 with its FPU.
     M33,
 }
 
 impl Core {
-    /// Every core.
+    /// Every core that QEMU has.
     pub const ALL: [Core; 5] = [Self::M0, Self::M3, Self::M4F, Self::M7, Self::M33];
 
     fn flags(self) -> &'static [&'static str] {
@@ -37,15 +41,20 @@ impl Core {
             Self::M3 => &["-mcpu=cortex-m3"],
             Self::M4F => &["-mcpu=cortex-m4", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"],
             Self::M7 => &["-mcpu=cortex-m7", "-mfpu=fpv5-d16", "-mfloat-abi=hard"],
+            Self::M23 => &["-mcpu=cortex-m23", M33_MEMORY],
             Self::M33 => &["-mcpu=cortex-m33", "-mfloat-abi=hard", M33_MEMORY],
         }
     }
 
-    fn freertos_port(self) -> &'static str {
+    fn freertos_port(self, has_mpu: bool) -> &'static str {
         match self {
             Self::M0 => "ARM_CM0",
+            Self::M3 if has_mpu => "ARM_CM3_MPU",
             Self::M3 => "ARM_CM3",
-            Self::M4F | Self::M7 => "ARM_CM4F",
+            Self::M4F | Self::M7 if has_mpu => "ARM_CM4_MPU",
+            Self::M4F => "ARM_CM4F",
+            Self::M7 => "ARM_CM7/r0p1",
+            Self::M23 => "ARM_CM23_NTZ/non_secure",
             Self::M33 => "ARM_CM33_NTZ/non_secure",
         }
     }
@@ -86,18 +95,20 @@ impl Firmware {
         self.flag(format!("-Wl,--defsym=code_start={code},--defsym=ram_size={ram_size}"))
     }
 
+    /// Builds FreeRTOS with the core's MPU port.
+    pub fn with_mpu(self) -> Self {
+        self.flag(MPU_FLAG).flag("-Wl,--defsym=protects_kernel=1")
+    }
+
     /// The compiler with this firmware's flags, and the third-party sources that it needs.
     pub fn compiler(&self) -> Result<(Command, Vec<PathBuf>)> {
         let text = fs::read_to_string(&self.source)?;
         let (mut includes, mut sources) = (Vec::new(), Vec::new());
         if text.contains("<FreeRTOS.h>") {
             let kernel = crate_folder("freertos-next")?.join("FreeRTOS-Kernel");
-            let has_mpu = text.contains("<mpu_wrappers.h>");
-            let port = kernel.join("portable/GCC").join(if has_mpu {
-                "ARM_CM4_MPU"
-            } else {
-                self.core.freertos_port()
-            });
+            let has_mpu =
+                text.contains("<mpu_wrappers.h>") || self.flags.iter().any(|flag| flag == MPU_FLAG);
+            let port = kernel.join("portable/GCC").join(self.core.freertos_port(has_mpu));
             if has_mpu {
                 sources.extend(
                     ["portable/Common/mpu_wrappers.c", "event_groups.c", "stream_buffer.c"]
@@ -110,6 +121,12 @@ impl Firmware {
             );
             sources.extend(files(&port, "c")?);
             includes.extend([kernel.join("include"), port]);
+        }
+        if text.contains("<rt/task.h>") {
+            let kernel = rt_folder()?;
+            sources.extend(files(&kernel.join("src"), "c")?);
+            sources.extend(["arm.c", "syscall.S"].map(|name| kernel.join("arch/arm").join(name)));
+            includes.extend([kernel.join("include"), kernel.join("arch/arm/include")]);
         }
         for (header, package, path, left_out) in [
             ("<lua.h>", "lua-src", "lua-5.4.9", "luac"),

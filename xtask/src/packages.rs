@@ -13,6 +13,11 @@ pub fn crate_folder(name: &str) -> Result<PathBuf> {
     dependency_folder("tests/packages/Cargo.toml", name)
 }
 
+/// The sources of the RTOS `rt`.
+pub fn rt_folder() -> Result<PathBuf> {
+    dependency_folder("tests/packages/rt/Cargo.toml", "rt")
+}
+
 /// The folder of a crate that the chip catalogue takes facts from.
 pub fn catalogue_source(name: &str) -> Result<PathBuf> {
     dependency_folder("xtask/catalogue/sources/Cargo.toml", name)

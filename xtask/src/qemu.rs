@@ -14,7 +14,7 @@ pub fn machine(core: Core) -> &'static str {
         Core::M0 | Core::M3 => "mps2-an385",
         Core::M4F => "mps2-an386",
         Core::M7 => "mps2-an500",
-        Core::M33 => "mps2-an505",
+        Core::M23 | Core::M33 => "mps2-an505",
     }
 }
 

@@ -19,8 +19,18 @@
 #define configTIMER_TASK_PRIORITY 4
 #define configTIMER_QUEUE_LENGTH 4
 #define configTIMER_TASK_STACK_DEPTH 512
+#ifndef configENABLE_MPU
 #define configENABLE_MPU 0
+#endif
+#if configENABLE_MPU && __ARM_ARCH == 8
+#define configTOTAL_MPU_REGIONS 16
+#endif
+#ifdef __ARM_FP
 #define configENABLE_FPU 1
+#else
+#define configENABLE_FPU 0
+#endif
+#define configUSE_MUTEXES 1
 #define configENABLE_TRUSTZONE 0
 #define configRUN_FREERTOS_SECURE_ONLY 1
 #define configUSE_MPU_WRAPPERS_V1 1

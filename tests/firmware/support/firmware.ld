@@ -10,7 +10,9 @@ SECTIONS {
     /* FreeRTOS's MPU port wants its kernel in regions of their own. */
     *(privileged_functions)
     . = DEFINED(protects_kernel) ? 128K : .;
-    __syscalls_flash_start__ = .; *(freertos_system_calls) __syscalls_flash_end__ = .;
+    __syscalls_flash_start__ = .; *(freertos_system_calls)
+    . = DEFINED(protects_kernel) ? ALIGN(32) : .;
+    __syscalls_flash_end__ = . - 1; __unprivileged_flash_start__ = .;
     *(.text*) *(.rodata*)
     . = ALIGN(4);
     __init_array_start = .; KEEP(*(.init_array*)) __init_array_end = .;
@@ -20,7 +22,7 @@ SECTIONS {
     data_start = .;
     *(privileged_data)
     . = DEFINED(protects_kernel) ? 128K : .;
-    *(.data*) . = ALIGN(4);
+    *(.data* .priv_data.* .priv_bss.* .stack.*) . = ALIGN(4);
     data_end = .;
   } > RAM AT > CODE
   data_load = LOADADDR(.data);
@@ -30,7 +32,10 @@ SECTIONS {
   stack_top = ORIGIN(RAM) + LENGTH(RAM);
 }
 __privileged_functions_start__ = ORIGIN(CODE);
-__privileged_functions_end__ = ORIGIN(CODE) + 128K;
+__privileged_functions_end__ = ORIGIN(CODE) + 128K - 1;
+__unprivileged_flash_end__ = ORIGIN(CODE) + LENGTH(CODE) - 1;
+__privileged_sram_start__ = ORIGIN(RAM);
+__privileged_sram_end__ = ORIGIN(RAM) + 128K - 1;
 __privileged_data_start__ = ORIGIN(RAM);
 __privileged_data_end__ = ORIGIN(RAM) + 128K;
 __FLASH_segment_start__ = ORIGIN(CODE);

@@ -8,8 +8,8 @@ int main(void);
 #include <stdlib.h>
 void initialise_monitor_handles(void);
 void __libc_init_array(void);
-void _init(void) {}
-void _fini(void) {}
+__attribute__((used)) void _init(void) {}
+__attribute__((used)) void _fini(void) {}
 #endif
 
 void Reset_Handler(void) {
