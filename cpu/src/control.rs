@@ -238,6 +238,15 @@ impl Cpu {
         std::mem::take(&mut self.core_mut().tracer.log)
     }
 
+    /// As [`Self::take_accesses`], for those that touch `addresses`. The others stay in the log.
+    pub fn take_accesses_to(&mut self, addresses: &thumbback_formats::AddressSet) -> Vec<Access> {
+        self.core_mut()
+            .tracer
+            .log
+            .extract_if(.., |access| addresses.overlaps(access.span))
+            .collect()
+    }
+
     /// For each page, the words read and those written since the last call. It is complete for the
     /// words that were surveyed all that time.
     pub fn take_words(&mut self) -> [FxHashMap<Address, PageWords>; 2] {

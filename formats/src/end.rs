@@ -36,6 +36,15 @@ pub struct Crash {
     pub from: Option<Code>,
 }
 
+/// What a Rust firmware said of its panic.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Panic {
+    /// The message, if it was logged with defmt.
+    pub message: Option<String>,
+    /// The file and line of the statement that panicked.
+    pub place: Option<(String, u32)>,
+}
+
 /// An instruction.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub struct Code {
@@ -69,11 +78,13 @@ pub struct End {
     pub reason: EndReason,
     /// What was known and guessed of the devices.
     pub devices: DeviceNotes,
+    /// The panic that the crash is, if it is one.
+    pub panic: Option<Panic>,
 }
 
 impl From<EndReason> for End {
     fn from(reason: EndReason) -> Self {
-        Self { reason, devices: DeviceNotes::default() }
+        Self { reason, devices: DeviceNotes::default(), panic: None }
     }
 }
 
@@ -84,11 +95,10 @@ impl<Context> Decode<Context> for End {
         use bincode::de::read::Reader;
         let reason = EndReason::decode(decoder)?;
         // Version 1 has only the reason.
-        let has_more = decoder.reader().peek_read(1).is_some();
-        Ok(Self {
-            reason,
-            devices: if has_more { Decode::decode(decoder)? } else { DeviceNotes::default() },
-        })
+        if decoder.reader().peek_read(1).is_none() {
+            return Ok(reason.into());
+        }
+        Ok(Self { reason, devices: Decode::decode(decoder)?, panic: Decode::decode(decoder)? })
     }
 }
 

@@ -200,6 +200,19 @@ pub enum EventKind {
     Skip(Option<u32>),
     /// A pin changes its level, during the step or in the sleep before it.
     Pin(Box<PinChange>),
+    /// The step wrote to a channel that is no console.
+    Channel(Box<ChannelOutput>),
+    /// The step completed this defmt frame, which is still encoded and has no separator.
+    Defmt(Vec<u8>),
+}
+
+/// Bytes that the firmware sent on a channel.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct ChannelOutput {
+    /// The channel: `rtt1`, `itm3`, or the name of a UART.
+    pub name: String,
+    /// The bytes.
+    pub bytes: Vec<u8>,
 }
 
 /// A new level of a pin.

@@ -33,11 +33,11 @@ pub use address_set::{AddressSet, Span};
 pub use amount::Amount;
 pub use chunk::is_recording;
 pub use devices::{DeviceNotes, Field, Guess, GuessBasis, RegisterFields};
-pub use end::{Code, Crash, CrashKind, End, EndReason};
+pub use end::{Code, Crash, CrashKind, End, EndReason, Panic};
 pub use error::FormatError;
 pub use event::{
-    Actor, Disturbance, Entry, Event, EventKind, Outside, PinChange, SemihostingCall, Stacking,
-    exception,
+    Actor, ChannelOutput, Disturbance, Entry, Event, EventKind, Outside, PinChange,
+    SemihostingCall, Stacking, exception,
 };
 pub use exact_index::{ExactIndex, PageWords, SegmentWords};
 pub use fault::{Fault, FaultCause};

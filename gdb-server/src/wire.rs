@@ -29,7 +29,7 @@ fn checksum(body: &[u8]) -> u8 {
 pub(crate) fn body(packet: &[u8]) -> Option<&[u8]> {
     let [b'$', body @ .., b'#', high, low] = packet else { return None };
     let digit = |digit: &u8| char::from(*digit).to_digit(16);
-    (digit(high)? << 4 | digit(low)? == checksum(body).into()).then_some(body)
+    (digit(high)? << 4 | digit(low)? == u32::from(checksum(body))).then_some(body)
 }
 
 impl Wire {

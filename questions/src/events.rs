@@ -2,18 +2,21 @@
 
 use std::collections::VecDeque;
 use std::fmt;
+use std::sync::Arc;
 
 use serde::Serialize;
 use thumbback_formats::{
-    Actor, Address, CoreNumber, Disturbance, Event, EventKind, Guess, Stacking, Step, exception,
+    Actor, Address, CoreNumber, Disturbance, Event, EventKind, Guess, Outside, Stacking, Step,
+    exception,
 };
+use thumbback_logs::{Line, Table};
 use thumbback_replayer::ErrorKind;
 use thumbback_replayer::internal::{Result, Run, fail, seconds};
 
 use crate::site::Who;
 
 /// The kinds of event, by their names in JSON.
-pub const EVENT_KINDS: [&str; 14] = [
+pub const EVENT_KINDS: [&str; 15] = [
     "exception",
     "fault",
     "reset",
@@ -28,6 +31,7 @@ pub const EVENT_KINDS: [&str; 14] = [
     "turn",
     "sync",
     "pin",
+    "channel",
 ];
 /// So many of the first kinds are listed unless others are asked for.
 const USUAL_KINDS: usize = 9;
@@ -81,6 +85,27 @@ enum Detail {
         text: Vec<u8>,
         last: Step,
     },
+    /// A line of the defmt log. `time` and `last` are both the step that completed its frame.
+    #[serde(rename = "console")]
+    Defmt {
+        text: String,
+        last: Step,
+        level: Option<&'static str>,
+        timestamp: Option<String>,
+        file: Option<String>,
+        line: Option<u32>,
+        malformed: bool,
+        #[serde(skip)]
+        shown: String,
+    },
+    /// A line of a channel that is no console. `hex` has its exact bytes, which may be no text.
+    Channel {
+        #[serde(rename = "name")]
+        channel: String,
+        #[serde(flatten, serialize_with = "as_text_and_hex")]
+        bytes: Vec<u8>,
+        last: Step,
+    },
     Semihosting {
         operation: u32,
         result: u32,
@@ -126,22 +151,43 @@ enum Detail {
 impl EventLine {
     /// Its step and its text, if it is a line of the console.
     pub fn into_console(self) -> Option<(Step, String)> {
-        let Detail::Console { text, .. } = self.detail else { return None };
-        Some((self.time, String::from_utf8_lossy(&text).trim_end_matches(['\r', '\n']).into()))
+        match self.detail {
+            Detail::Console { text, .. } => Some((self.time, without_ending(&text))),
+            Detail::Defmt { shown, .. } => Some((self.time, shown)),
+            _ => None,
+        }
     }
+
+    /// The channel whose bytes it gathers, unless that is the console.
+    fn channel(&self) -> Option<&str> {
+        if let Detail::Channel { channel, .. } = &self.detail { Some(channel) } else { None }
+    }
+}
+
+fn without_ending(line: &[u8]) -> String {
+    String::from_utf8_lossy(line).trim_end_matches(['\r', '\n']).into()
+}
+
+fn as_text_and_hex<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    let hex = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+    serializer.collect_map([("text", String::from_utf8_lossy(bytes).into_owned()), ("hex", hex)])
 }
 
 fn as_text<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(&String::from_utf8_lossy(bytes))
 }
 
-/// Gathers console bytes into lines, and keeps all lines in order of their first step.
+/// Gathers the bytes of each channel into lines, and keeps all lines in order of their first step.
 struct Lines<'a> {
     run: &'a Run,
     wanted: Vec<&'static str>,
     queue: VecDeque<EventLine>,
-    /// Whether a line of the console in the queue may still grow.
-    open: Option<usize>,
+    /// The positions in the queue of the lines that may still grow: one for each channel at most.
+    open: Vec<usize>,
+    /// Whether to leave out the writes by which the recorder empties RTT's buffers.
+    hides_rtt_polls: bool,
+    /// Read at the first defmt frame.
+    table: Option<Arc<Option<Table>>>,
     /// Whether the last event was a stall, whose time passes as a sleep does.
     is_stalled: bool,
 }
@@ -153,9 +199,18 @@ impl Lines<'_> {
             std::mem::replace(&mut self.is_stalled, kind == EventKind::Chaos(Disturbance::Stall));
         let (name, detail) = match kind {
             EventKind::Console(bytes) if self.wanted.contains(&"console") => {
-                return self.print(time, core, &bytes);
+                return self.print(time, core, None, &bytes);
             }
-            EventKind::Console(_) | EventKind::RefusedReturn => return,
+            EventKind::Channel(output) if self.wanted.contains(&"channel") => {
+                return self.print(time, core, Some(&output.name), &output.bytes);
+            }
+            EventKind::Defmt(frame) if self.wanted.contains(&"console") => {
+                ("console", self.decode(time, &frame))
+            }
+            EventKind::Console(_)
+            | EventKind::Channel(_)
+            | EventKind::Defmt(_)
+            | EventKind::RefusedReturn => return,
             EventKind::Exception(entry) => (
                 "exception",
                 Detail::Exception {
@@ -197,6 +252,9 @@ impl Lines<'_> {
             EventKind::Send(channel) => ("sync", Detail::Sync { action: "send", channel }),
             EventKind::Receive(channel) => ("sync", Detail::Sync { action: "receive", channel }),
             EventKind::Registers(_) => ("debugger", Detail::Debugger { address: None, size: None }),
+            EventKind::Outside(outside) if self.hides_rtt_polls && self.is_rtt_poll(&outside) => {
+                return;
+            }
             EventKind::Outside(outside) if outside.by == Actor::Debugger => (
                 "debugger",
                 Detail::Debugger { address: Some(outside.to), size: Some(outside.bytes.len()) },
@@ -221,33 +279,83 @@ impl Lines<'_> {
             ),
         };
         if self.wanted.contains(&name) {
-            self.queue.push_back(EventLine { time, detail, who: Who::new(self.run, core, None) });
-            self.open.take_if(|_| self.queue.len() > MAX_WAITING);
+            self.push(time, core, detail);
         }
     }
 
-    fn print(&mut self, time: Step, core: CoreNumber, bytes: &[u8]) {
+    /// Gives the line's position in the queue.
+    fn push(&mut self, time: Step, core: CoreNumber, detail: Detail) -> usize {
+        if self.queue.len() >= MAX_WAITING {
+            self.open.clear();
+        }
+        self.queue.push_back(EventLine { time, detail, who: Who::new(self.run, core, None) });
+        self.queue.len() - 1
+    }
+
+    /// Adds bytes to the lines of a channel, or without one to those of the console.
+    fn print(&mut self, time: Step, core: CoreNumber, channel: Option<&str>, bytes: &[u8]) {
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
-            let index = *self.open.get_or_insert_with(|| {
-                self.queue.push_back(EventLine {
+            let open = self.open.iter().position(|&index| self.queue[index].channel() == channel);
+            let index = match (open, channel) {
+                (Some(position), _) => self.open.swap_remove(position),
+                (None, None) => {
+                    self.push(time, core, Detail::Console { text: Vec::new(), last: time })
+                }
+                (None, Some(name)) => self.push(
                     time,
-                    detail: Detail::Console { text: Vec::new(), last: time },
-                    who: Who::new(self.run, core, None),
-                });
-                self.queue.len() - 1
-            });
-            if let Detail::Console { text, last } = &mut self.queue[index].detail {
+                    core,
+                    Detail::Channel { channel: name.into(), bytes: Vec::new(), last: time },
+                ),
+            };
+            if let Detail::Console { text, last } | Detail::Channel { bytes: text, last, .. } =
+                &mut self.queue[index].detail
+            {
                 text.extend(piece);
                 *last = time;
-                self.open.take_if(|_| text.ends_with(b"\n") || text.len() >= MAX_LINE_BYTES);
+                if !text.ends_with(b"\n") && text.len() < MAX_LINE_BYTES {
+                    self.open.push(index);
+                }
             }
         }
     }
 
-    fn take_finished(&mut self) -> Option<EventLine> {
-        if let Some(index) = &mut self.open {
-            *index = index.checked_sub(1)?;
+    fn is_rtt_poll(&self, outside: &Outside) -> bool {
+        let variable = || Some(self.run.symbols().ok()?.object_at(outside.to)?.0);
+        outside.by == Actor::Debugger && variable() == Some("_SEGGER_RTT")
+    }
+
+    fn read_table_for(&mut self, event: &Event) -> Result<()> {
+        if self.table.is_none()
+            && matches!(event.kind, EventKind::Defmt(_))
+            && self.wanted.contains(&"console")
+        {
+            let firmware = self.run.symbols()?.firmware();
+            self.table = Some(self.run.derived(|| Table::read(firmware).ok().flatten()));
         }
+        Ok(())
+    }
+
+    fn decode(&self, time: Step, frame: &[u8]) -> Detail {
+        let table = self.table.as_deref().and_then(Option::as_ref);
+        let line = table.map_or_else(|| Line::malformed(frame), |table| table.decode(frame));
+        let place = table.and_then(|table| table.place(&line));
+        Detail::Defmt {
+            shown: line.with_place(place.as_ref()),
+            text: line.message + "\n",
+            last: time,
+            level: line.level,
+            timestamp: line.timestamp,
+            line: place.as_ref().map(|&(_, line)| line),
+            file: place.map(|(file, _)| file),
+            malformed: line.index.is_none(),
+        }
+    }
+
+    fn take_finished(&mut self) -> Option<EventLine> {
+        if self.open.contains(&0) {
+            return None;
+        }
+        self.open.iter_mut().for_each(|index| *index -= 1);
         self.queue.pop_front()
     }
 }
@@ -272,7 +380,15 @@ pub fn ask_events<'a>(
     if wanted.is_empty() {
         wanted.extend(&EVENT_KINDS[..USUAL_KINDS]);
     }
-    let mut lines = Lines { run, wanted, queue: VecDeque::new(), open: None, is_stalled: false };
+    let mut lines = Lines {
+        run,
+        wanted,
+        queue: VecDeque::new(),
+        open: Vec::new(),
+        hides_rtt_polls: question.kinds.is_empty(),
+        table: None,
+        is_stalled: false,
+    };
     let mut events = run.events(question.from, question.to);
     Ok(std::iter::from_fn(move || {
         loop {
@@ -280,9 +396,14 @@ pub fn ask_events<'a>(
                 return Some(Ok(line));
             }
             match events.next() {
-                Some(Ok(event)) => lines.add(event),
+                Some(Ok(event)) => {
+                    if let Err(error) = lines.read_table_for(&event) {
+                        return Some(Err(error));
+                    }
+                    lines.add(event);
+                }
                 Some(Err(error)) => return Some(Err(error)),
-                None => drop(lines.open.take()?),
+                None => drop(lines.open.pop()?),
             }
         }
     }))
@@ -330,11 +451,15 @@ impl fmt::Display for EventLine {
             Detail::Sleep { nanoseconds, .. } => {
                 write!(f, "sleep      {}", seconds(*nanoseconds))
             }
-            Detail::Console { text, .. } => write!(
-                f,
-                "console    {}",
-                String::from_utf8_lossy(text).trim_end_matches(['\r', '\n'])
-            ),
+            Detail::Console { text, .. } => write!(f, "console    {}", without_ending(text)),
+            Detail::Defmt { shown, .. } => write!(f, "console    {shown}"),
+            Detail::Channel { channel, bytes, .. } => {
+                write!(f, "channel    {}: ", channel.escape_debug())?;
+                match std::str::from_utf8(bytes) {
+                    Ok(_) => f.write_str(&without_ending(bytes)),
+                    Err(_) => bytes.escape_ascii().fmt(f),
+                }
+            }
             Detail::Semihosting { operation, result } => {
                 write!(f, "semihosting  operation {operation:#x} gave {result:#x}")
             }

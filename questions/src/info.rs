@@ -3,7 +3,7 @@
 use std::fmt;
 
 use serde::Serialize;
-use thumbback_formats::{Code, Crash, CrashKind, SegmentFacts, Step};
+use thumbback_formats::{Code, Crash, CrashKind, Panic, SegmentFacts, Step};
 use thumbback_replayer::internal::{Result, Run, seconds};
 use thumbback_symbols::Symbols;
 
@@ -62,6 +62,12 @@ pub struct CrashSite {
     #[serde(flatten)]
     site: Site,
     instruction: Option<String>,
+    /// The message of a panic.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    message: Option<String>,
+    /// Whether `site` has the source line of a panic, in place of that of its instruction.
+    #[serde(skip)]
+    is_panic: bool,
     /// How the core got there, where the instruction itself says little.
     #[serde(skip)]
     from: Option<(Site, Option<String>)>,
@@ -76,7 +82,10 @@ pub fn ask_info(run: &Run) -> Result<Info> {
     let crash = run
         .crash()
         .map(|crash| {
-            run.symbols().map(|symbols| CrashSite::new(crash, symbols, header.cores.len()))
+            run.symbols().map(|symbols| {
+                CrashSite::new(crash, symbols, header.cores.len())
+                    .with_panic(run.reader().end().panic.as_ref(), symbols)
+            })
         })
         .transpose()?;
     Ok(Info {
@@ -133,7 +142,19 @@ impl CrashSite {
             site: Site::new(crash.at.address, symbols),
             instruction: instruction(&crash.at),
             from: from.map(|code| (Site::new(code.address, symbols), instruction(code))),
+            message: None,
+            is_panic: false,
         }
+    }
+
+    /// Charges the crash to the statement that panicked, if there is one.
+    pub fn with_panic(mut self, panic: Option<&Panic>, symbols: &Symbols) -> Self {
+        let Some(Panic { message, place }) = panic else { return self };
+        if let Some((file, line)) = place {
+            self.site = self.site.with_source(symbols.locate_line(file, *line));
+            (self.is_panic, self.from) = (true, None);
+        }
+        Self { message: message.clone(), ..self }
     }
 
     /// The file and line of the last instruction that it names.
@@ -146,6 +167,12 @@ impl CrashSite {
 impl fmt::Display for CrashSite {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "crash at step {}{}: {}", self.time, self.who, self.cause)?;
+        if let Some(message) = &self.message {
+            write!(f, "\n  panic: {}", message.replace('\n', "\\n"))?;
+        }
+        if self.is_panic {
+            return write!(f, "\n  in {}", self.site);
+        }
         let from = self.from.as_ref().map(|(site, instruction)| ("from", site, instruction));
         for (word, site, instruction) in
             [("at", &self.site, &self.instruction)].into_iter().chain(from)

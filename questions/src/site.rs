@@ -94,4 +94,10 @@ impl Site {
         };
         Self { pc, text, function: source.function, file: source.file, line: source.line }
     }
+
+    /// The same instruction, charged to another place in the source.
+    pub(crate) fn with_source(self, source: Source) -> Self {
+        let text = source.to_string();
+        Self { text, function: source.function, file: source.file, line: source.line, ..self }
+    }
 }

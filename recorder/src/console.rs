@@ -7,7 +7,10 @@ use std::time::Duration;
 
 use crossbeam::channel::{Receiver, RecvTimeoutError, bounded};
 use thumbback_chips::model::{Offer, Port, Terminal};
+use thumbback_formats::{ChannelOutput, EventKind, Step};
 
+use crate::channels::{ChannelCopy, Channels, SEMIHOSTING};
+use crate::defmt_log::DefmtLog;
 use crate::listeners::Listeners;
 
 /// How long a pipe may keep the firmware waiting for a byte that it could take. Within this,
@@ -75,7 +78,9 @@ pub struct Console {
     tails: [Vec<u8>; 2],
     found: Option<usize>,
     /// The output that the journal has not taken yet.
-    pub(crate) fresh: Vec<u8>,
+    pub(crate) fresh: Vec<EventKind>,
+    pub(crate) channels: Channels,
+    pub(crate) defmt: DefmtLog,
 }
 
 fn read_in_background(mut reader: Box<dyn Read + Send>) -> Receiver<Vec<u8>> {
@@ -122,12 +127,103 @@ impl Console {
             tails: Default::default(),
             found: None,
             fresh: Vec::new(),
+            channels: Channels::default(),
+            defmt: DefmtLog::default(),
         }
     }
 
     /// The same console, with the firmware's standard error going to `errors`.
     pub fn with_errors(self, errors: Box<dyn Write + Send>) -> Self {
         Self { errors: Some(errors), ..self }
+    }
+
+    /// The same console, which also copies these channels.
+    pub fn with_copies(mut self, copies: Vec<ChannelCopy>) -> Self {
+        copies.into_iter().for_each(|copy| self.channels.add(copy));
+        self
+    }
+
+    /// The same console, which prints defmt as lines of text or else as its raw bytes.
+    pub fn with_defmt_as_text(mut self, as_text: bool) -> Self {
+        self.defmt.report.is_printed = as_text;
+        self
+    }
+
+    fn print(&mut self, bytes: &[u8]) {
+        if let Err(error) = self.output.write_all(bytes) {
+            self.output_error.get_or_insert(error);
+        }
+    }
+
+    /// Takes a semihosting write to standard output. The calls for characters and strings have no handle.
+    pub(crate) fn write_semihosting(&mut self, handle: Option<u32>, bytes: &[u8]) {
+        match handle.is_some_and(|handle| self.defmt.claims(handle, bytes)) {
+            true => self.write_defmt(SEMIHOSTING, true, bytes),
+            false => self.write(SEMIHOSTING, true, bytes),
+        }
+    }
+
+    /// Takes the output of an RTT up channel.
+    pub(crate) fn write_rtt(
+        &mut self,
+        channel: &str,
+        is_console: bool,
+        is_defmt: bool,
+        bytes: &[u8],
+    ) {
+        if is_defmt {
+            self.defmt.use_rtt();
+            self.write_defmt(channel, is_console, bytes);
+        } else {
+            self.write(channel, is_console, bytes);
+        }
+    }
+
+    fn write_defmt(&mut self, channel: &str, is_console: bool, bytes: &[u8]) {
+        let is_raw_console = is_console && !self.defmt.report.is_printed;
+        let is_printed = is_raw_console || self.channels.is_printed(channel);
+        self.channels.copy(channel, bytes);
+        if is_printed {
+            self.print(bytes);
+        }
+        match self.defmt.frames(channel, bytes) {
+            Some(frames) => self.fresh.extend(frames.into_iter().map(EventKind::Defmt)),
+            None => self.keep(channel, is_printed, bytes),
+        }
+    }
+
+    /// Keeps output that is no console text for the journal.
+    fn keep(&mut self, channel: &str, is_printed: bool, bytes: &[u8]) {
+        if !is_printed {
+            self.channels.note_unprinted(channel, bytes.len());
+        }
+        match self.fresh.last_mut() {
+            Some(EventKind::Channel(last)) if last.name == channel => last.bytes.extend(bytes),
+            _ => {
+                let output = ChannelOutput { name: channel.to_owned(), bytes: bytes.to_vec() };
+                self.fresh.push(EventKind::Channel(Box::new(output)));
+            }
+        }
+    }
+
+    /// Prints the line of a defmt frame that `step` completed, and looks for the patterns in it.
+    pub(crate) fn show_frame(&mut self, step: Step, frame: &[u8]) {
+        let Some(line) = self.defmt.decode(step, frame) else { return };
+        if let Some(text) = self.defmt.text(step, &line) {
+            self.print(text.as_bytes());
+        }
+        if self.found.is_none() && !self.patterns.is_empty() && line.index.is_some() {
+            // A pattern may name a control character as it is, or as the line shows it.
+            let texts = [format!("{line}\n"), format!("{}\n", line.message)];
+            let is_in_line =
+                |pattern: &Pattern| texts.iter().any(|own| own.contains(&pattern.text));
+            self.found = self.patterns.iter().position(is_in_line);
+        }
+    }
+
+    /// Whether output could not be written, which ends a run.
+    pub(crate) fn has_failed(&self) -> bool {
+        self.output_error.is_some() || self.channels.report.error.is_some()
     }
 
     /// Prints to the firmware's standard error.
@@ -222,6 +318,7 @@ impl Console {
     }
 
     pub(crate) fn flush(&mut self) {
+        self.channels.flush();
         if let Err(error) = self.output.flush() {
             self.output_error.get_or_insert(error);
         }
@@ -229,7 +326,11 @@ impl Console {
 
     /// Keeps output for the journal, and looks for the patterns in it.
     fn note_output(&mut self, bytes: &[u8], is_error: bool) {
-        self.fresh.extend(bytes);
+        match self.fresh.last_mut() {
+            Some(EventKind::Console(last)) => last.extend(bytes),
+            _ if bytes.is_empty() => {}
+            _ => self.fresh.push(EventKind::Console(bytes.to_vec())),
+        }
         let Some(longest) = self.patterns.iter().map(|pattern| pattern.text.len()).max() else {
             return;
         };
@@ -254,11 +355,20 @@ impl Console {
 }
 
 impl Terminal for Console {
-    fn write(&mut self, bytes: &[u8]) {
-        if let Err(error) = self.output.write_all(bytes) {
-            self.output_error.get_or_insert(error);
+    fn write(&mut self, channel: &str, is_console: bool, bytes: &[u8]) {
+        if bytes.is_empty() {
+            return;
         }
-        self.note_output(bytes, false);
+        let is_printed = is_console || self.channels.is_printed(channel);
+        self.channels.copy(channel, bytes);
+        if is_printed {
+            self.print(bytes);
+        }
+        if is_console {
+            self.note_output(bytes, false)
+        } else {
+            self.keep(channel, is_printed, bytes)
+        }
     }
 
     fn offer(&mut self, port: &Port) -> Offer {
@@ -308,7 +418,7 @@ mod tests {
         let mut console = Console::new(Input::Bytes(Vec::new()), Box::new(io::sink()));
         console.look_for("ERROR", true);
         console.write_error(b"ERR");
-        console.write(b"line\n");
+        console.write_semihosting(None, b"line\n");
         assert_eq!(console.found(), None);
         console.write_error(b"OR");
         assert_eq!(console.found(), Some(("ERROR", true)));

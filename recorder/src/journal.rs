@@ -56,7 +56,8 @@ impl Journal {
 
     pub(crate) fn event(&mut self, step: Step, kind: EventKind) {
         let payload = match &kind {
-            EventKind::Console(bytes) => bytes.len(),
+            EventKind::Console(bytes) | EventKind::Defmt(bytes) => bytes.len(),
+            EventKind::Channel(output) => output.name.len() + output.bytes.len(),
             EventKind::Pin(change) => change.name.len() + size_of::<u64>(),
             EventKind::Outside(outside) => outside.bytes.len(),
             EventKind::Semihosting(call) => call.writes.iter().map(|(_, bytes)| bytes.len()).sum(),
@@ -66,6 +67,14 @@ impl Journal {
         let event = Event { step, core: self.core, kind };
         self.core = event.next_core();
         self.events.push(event);
+    }
+
+    /// Adds output of the running core. RTT's is read after the fact, so later events may have come.
+    pub(crate) fn output(&mut self, step: Step, kind: EventKind) {
+        let later = self.events.iter().rev().take_while(|event| event.step > step).count();
+        self.event(step, kind);
+        let position = self.events.len() - 1 - later;
+        self.events[position..].rotate_right(1);
     }
 
     pub(crate) fn outside(&mut self, step: Step, outside: Outside, memory: &MemoryMap) {

@@ -5,7 +5,9 @@
 //! between runs of the core the machine takes the exceptions that are due. All that the core
 //! cannot predict goes to the recording.
 
+mod channels;
 mod console;
+mod defmt_log;
 mod guessing;
 mod image;
 mod journal;
@@ -13,12 +15,15 @@ mod listeners;
 mod machine;
 mod options;
 mod outcome;
+mod rtt_block;
 mod semihosting;
 mod setup;
 mod system;
 mod world;
 
+pub use channels::{ChannelCopy, ChannelReport};
 pub use console::{Console, Input, SharedInput};
+pub use defmt_log::DefmtReport;
 pub use machine::{Machine, Pause, Stops};
 pub use options::{Chaos, DEFAULT_TURN, Disturbed, GRACE_STEPS, Options, RealTime};
 pub use outcome::{Observer, Outcome, Resets, Stuck, Waiting};

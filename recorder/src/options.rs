@@ -1,8 +1,10 @@
 //! How to run a firmware.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use thumbback_formats::{Address, CoreNumber, Disturbance, Step};
+use thumbback_logs::Table;
 use thumbback_symbols::{NameError, Symbols};
 
 /// The steps that a fault handler has to return in, and a panic or assert to print its message.
@@ -26,6 +28,13 @@ const REPORTING_SYMBOLS: [&str; 13] = [
     "z_fatal_error",
     "app_error_fault_handler",
     "panic",
+];
+
+/// Each defmt statement calls one of these first.
+const DEFMT_STARTS: [&str; 3] = [
+    "_defmt_acquire",
+    "defmt::export::acquire_and_header",
+    "defmt::export::acquire_header_and_release",
 ];
 
 /// A function that the firmware must not reach.
@@ -80,10 +89,14 @@ pub struct Options {
     pub guesses: bool,
     /// How the timing is disturbed.
     pub chaos: Chaos,
+    /// The table that decodes the firmware's defmt log.
+    pub defmt: Option<Arc<Table>>,
     pub(crate) failures: Vec<Failure>,
     /// The entry of each function to return from at once, and its result.
     pub(crate) skips: Vec<(Address, Option<u32>)>,
     pub(crate) rtt_block: Option<Address>,
+    /// The entry of each function that starts a defmt frame.
+    pub(crate) defmt_entries: Vec<Address>,
 }
 
 impl Options {
@@ -140,9 +153,11 @@ impl Options {
         Ok((!function.inlined_entries.is_empty()).then_some(inlined))
     }
 
-    /// Finds the firmware's RTT console, if it has a symbol for one.
+    /// Finds the firmware's RTT control block and defmt's functions, if it has symbols for them.
     pub fn find_rtt(&mut self, symbols: &Symbols) {
         self.rtt_block = symbols.variable("_SEGGER_RTT");
+        self.defmt_entries =
+            DEFMT_STARTS.iter().flat_map(|name| symbols.entries_of(name)).collect();
     }
 
     /// Counts the usual panic, assert and abort functions as crashes.

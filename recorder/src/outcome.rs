@@ -4,9 +4,9 @@ use std::io;
 
 use thumbback_chips::Rule;
 use thumbback_chips::model::ResetCause;
-use thumbback_formats::{Address, EndReason, Guess, GuessBasis, Step};
+use thumbback_formats::{Address, EndReason, Guess, GuessBasis, Panic, Step};
 
-use crate::Disturbed;
+use crate::{ChannelReport, DefmtReport, Disturbed};
 
 /// Whoever waits for a run.
 pub trait Observer {
@@ -75,6 +75,14 @@ pub struct Outcome {
     pub failure: Option<String>,
     /// Why the console's output could not be written, which ends a run.
     pub console_error: Option<io::Error>,
+    /// What the channels carried.
+    pub channels: ChannelReport,
+    /// What the defmt log held.
+    pub defmt: DefmtReport,
+    /// The address of the RTT control block and what is wrong with it, if it is corrupt at the end.
+    pub rtt_damage: Option<(Address, String)>,
+    /// The panic that the crash is, if it is one.
+    pub panic: Option<Panic>,
 }
 
 /// A loop that waits for a register that nothing models, and that got no guess.

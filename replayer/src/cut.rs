@@ -34,7 +34,9 @@ impl Run {
             reason if is_tail => reason.clone(),
             _ => EndReason::Limit,
         };
-        Ok(writer.and_then(|writer| writer.finish(&End { reason, ..self.reader().end().clone() })))
+        let end = self.reader().end().clone();
+        let panic = end.panic.filter(|_| reason == end.reason);
+        Ok(writer.and_then(|writer| writer.finish(&End { reason, panic, ..end })))
     }
 
     /// The part of a segment that lies in the range. `is_tail` keeps what happens at its very end.

@@ -89,7 +89,15 @@ fn acts(event: &Event) -> bool {
     use EventKind::*;
     !matches!(
         event.kind,
-        Sleep(_) | Console(_) | Send(_) | Receive(_) | Chaos(_) | Guess(_) | Pin(_)
+        Sleep(_)
+            | Console(_)
+            | Send(_)
+            | Receive(_)
+            | Chaos(_)
+            | Guess(_)
+            | Pin(_)
+            | Channel(_)
+            | Defmt(_)
     )
 }
 
@@ -362,6 +370,8 @@ impl Replay {
             | EventKind::Receive(_)
             | EventKind::Chaos(_)
             | EventKind::Pin(_)
+            | EventKind::Channel(_)
+            | EventKind::Defmt(_)
             | EventKind::Guess(_) => {}
             &EventKind::Turn(core) => {
                 self.devices.position.core = core.into();

@@ -10,7 +10,7 @@ use anyhow::Result;
 use thumbback_debugger::{Continuation, Live, PauseReason, StopConditions};
 use thumbback_formats::{Address, CoreNumber, EndReason, FpRegisters, Registers, Step};
 use thumbback_gdb_server::Server;
-use thumbback_recorder::{Console, Input, Machine, Observer, Pause, Stops};
+use thumbback_recorder::{Machine, Observer, Pause, Stops};
 use thumbback_replayer::internal::{Cancel, Run};
 
 use super::serve::{self, Listening};
@@ -116,11 +116,10 @@ impl Debug {
     pub fn run(self) -> Result<ExitCode> {
         let (setup, mut options, symbols) = self.flags.load()?;
         self.watched.apply(&mut options);
-        let console = Console::new(Input::Stream(Box::new(io::stdin())), Box::new(io::stdout()))
-            .with_errors(Box::new(io::stderr()));
-        let (mut machine, stop) =
-            (Machine::new(setup.clone(), options, console)?, running::stop_flag()?);
-        let (destination, listener) = (self.flags.destination()?, self.listening.bind()?);
+        let (destination, stop) = (self.flags.destination()?, running::stop_flag()?);
+        let console = self.flags.console(&setup, &destination)?;
+        let (mut machine, listener) =
+            (Machine::new(setup.clone(), options, console)?, self.listening.bind()?);
         anyhow::ensure!(
             destination.is_file(),
             "-o: `debug` reads its recording as it writes it; name a file"

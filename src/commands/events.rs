@@ -11,7 +11,7 @@ use crate::output::Sink;
 #[derive(clap::Args, serde::Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Events {
-    /// Only these kinds [default: all but semihosting, transfer, turn, sync and pin]
+    /// Only these kinds [default: all but semihosting, transfer, turn, sync, pin and channel]
     #[arg(long, value_delimiter = ',', value_parser = EVENT_KINDS, ignore_case = true)]
     #[serde(default, deserialize_with = "arguments::list")]
     kind: Vec<String>,

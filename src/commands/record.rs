@@ -1,10 +1,9 @@
 //! `thumbback record`.
 
-use std::io;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use thumbback_recorder::{Console, Input, Machine};
+use thumbback_recorder::Machine;
 
 use crate::running::{self, RunFlags, Summary, User, WatchedFlags};
 
@@ -21,11 +20,10 @@ impl Record {
         let (setup, mut options, symbols) = self.flags.load()?;
         self.watched.apply(&mut options);
         let destination = self.flags.destination()?;
-        let console = Console::new(Input::Stream(Box::new(io::stdin())), destination.console())
-            .with_errors(Box::new(io::stderr()));
+        let stop = running::stop_flag()?;
+        let console = self.flags.console(&setup, &destination)?;
         let mut machine = Machine::new(setup.clone(), options, console)?;
-        let mut user =
-            User::new(Summary::new(&self.flags, &setup, &symbols), running::stop_flag()?);
+        let mut user = User::new(Summary::new(&self.flags, &setup, &symbols), stop);
         let (output, written) = destination.create(self.flags.ring)?;
         if let (Some(path), Some(_)) = (&written.path, self.flags.ring) {
             user.save_on_signal(path.clone())?;

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -35,12 +35,12 @@ impl Destination {
         }
     }
 
-    /// Where the firmware's console goes.
-    pub fn console(&self) -> Box<dyn Write + Send> {
+    /// Where the firmware's console goes, and whether that is a terminal.
+    pub(super) fn console(&self) -> (Box<dyn Write + Send>, bool) {
         if matches!(self, Self::StandardOutput) {
-            Box::new(io::stderr())
+            (Box::new(io::stderr()), io::stderr().is_terminal())
         } else {
-            Box::new(io::stdout())
+            (Box::new(io::stdout()), io::stdout().is_terminal())
         }
     }
 

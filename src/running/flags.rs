@@ -1,14 +1,16 @@
 //! The flags that say what to run, and until when.
 
-use std::path::PathBuf;
+use std::io;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
-use thumbback_recorder::{Options, Outcome, Setup, Sources};
+use thumbback_recorder::{ChannelCopy, Console, Input, Options, Outcome, Setup, Sources};
 use thumbback_symbols::Symbols;
 
-use super::Destination;
+use super::channel_files::{self, ChannelFlag};
 use super::saved_board::SavedBoard;
+use super::{Destination, log_notes};
 use crate::arguments::{address, date, hertz, nanoseconds, size, some_steps, some_text, steps};
 use crate::output::note;
 
@@ -71,6 +73,12 @@ pub struct RunFlags {
     /// The UART that is the console, or rtt [default: those that the board names]
     #[arg(long, value_name = "NAME")]
     console: Option<String>,
+    /// Print defmt as text even into a pipe [default: on a terminal]
+    #[arg(long)]
+    pub defmt: bool,
+    /// Write a stream, such as rtt1, itm3 or USART1, to a new file. - prints it with the console
+    #[arg(long, value_name = "NAME=FILE", value_parser = ChannelFlag::parse)]
+    channel: Vec<ChannelFlag>,
     /// Let the board file start the programs that model its devices
     #[arg(long)]
     allow_programs: bool,
@@ -130,6 +138,26 @@ impl RunFlags {
         destination.check(self.ring).map(|()| destination)
     }
 
+    /// Creates the files of `--channel`. Only dropping them removes them, so catch signals first.
+    pub fn channel_copies(&self, setup: &Setup) -> Result<Vec<ChannelCopy>> {
+        let inputs =
+            self.firmware.iter().chain(&self.symbols).chain(&self.svd).chain(&self.stimulus);
+        let inputs = inputs.map(PathBuf::as_path).chain(self.board.as_deref().map(Path::new));
+        let mut others: Vec<_> = inputs.map(|path| (path, "an input of this run")).collect();
+        others.extend(self.output.as_deref().map(|path| (path, "the recording")));
+        others.extend(self.save_board.as_deref().map(|path| (path, "the file of --save-board")));
+        channel_files::create(&self.channel, setup, &others)
+    }
+
+    /// The console of a run that a person or a script watches.
+    pub fn console(&self, setup: &Setup, destination: &Destination) -> Result<Console> {
+        let (output, is_terminal) = destination.console();
+        Ok(Console::new(Input::Stream(Box::new(io::stdin())), output)
+            .with_errors(Box::new(io::stderr()))
+            .with_defmt_as_text(self.defmt || is_terminal)
+            .with_copies(self.channel_copies(setup)?))
+    }
+
     fn saved_board(&self) -> Result<Option<SavedBoard>> {
         self.save_board
             .as_ref()
@@ -177,6 +205,7 @@ impl RunFlags {
 
         options.guesses = self.guess == Switch::On;
         options.find_rtt(&symbols);
+        options.defmt = log_notes::read_defmt(&setup, self.defmt);
         let place = format!("{}: --skip", self.firmware[0].display());
         let in_board = setup.board.skips.iter().map(|skip| (&skip.value, skip.place()));
         for (skip, place) in self.skip.iter().map(|skip| (skip, place.as_str())).chain(in_board) {

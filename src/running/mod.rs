@@ -1,8 +1,10 @@
 //! What the commands that run firmware share: `record`, `debug` and `hunt`.
 
+mod channel_files;
 mod destination;
 mod flags;
 mod guesses;
+mod log_notes;
 mod saved_board;
 mod summary;
 mod terminal;
@@ -84,6 +86,11 @@ impl<'a> User<'a> {
         let outcome = outcome.map_err(|error| written.failure(&error))?;
         self.summary.print(&outcome, written.path.as_deref());
         self.summary.save_board(&outcome)?;
+        if let Some(error) =
+            outcome.channels.error.filter(|error| error.kind() != io::ErrorKind::BrokenPipe)
+        {
+            bail!(error);
+        }
         match (outcome.failure, outcome.console_error) {
             (Some(failure), _) => bail!(failure),
             (_, Some(error)) if error.kind() != io::ErrorKind::BrokenPipe => {

@@ -9,7 +9,7 @@ use thumbback_recorder::{Outcome, Resets, Setup, Stuck, Waiting};
 use thumbback_replayer::internal::seconds;
 use thumbback_symbols::Symbols;
 
-use super::{RunFlags, guesses};
+use super::{RunFlags, guesses, log_notes};
 use crate::output::{note, shell_word};
 
 const MAX_WAITS: usize = 4;
@@ -79,7 +79,8 @@ impl<'a> Summary<'a> {
         let mut start = String::new();
         match &outcome.reason {
             EndReason::Crash(crash) => {
-                let site = CrashSite::new(crash, symbols, setup.board.cores);
+                let site = CrashSite::new(crash, symbols, setup.board.cores)
+                    .with_panic(outcome.panic.as_ref(), symbols);
                 note(&format!("thumbback: {site}"));
                 if let CrashKind::Fault(fault) = crash.kind
                     && let Some(name) = fault
@@ -138,6 +139,7 @@ impl<'a> Summary<'a> {
             ));
         }
         let name = path.map(|path| shell_word(&path.to_string_lossy()));
+        log_notes::print(outcome, setup, name.as_deref().unwrap_or("RUN"), self.flags.defmt);
         note(&format!(
             "recorded {} steps ({} of firmware time) on {} to {}, {}",
             HumanCount(outcome.steps),

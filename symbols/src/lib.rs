@@ -103,6 +103,14 @@ impl Symbols {
         Source { function: self.innermost_function(pc), file, line }
     }
 
+    /// The source that a panic names by `file`, which may be the end of a path, and `line`.
+    pub fn locate_line(&self, file: &str, line: u32) -> Source {
+        let lines =
+            self.lines.get_or_init(|| lines::Lines::read(&self.firmware, &self.table, self.dies()));
+        let near = lines.code_up_to(file, line).map(|pc| self.locate(pc)).unwrap_or_default();
+        Source { file: near.file.or(Some(file.to_owned())), line: Some(line), ..near }
+    }
+
     /// `address` as `symbol`, `symbol+8` or a register's name, if it lies in one.
     pub fn describe(&self, address: Address) -> Option<String> {
         let (name, span) = self.object_at(address)?;

@@ -107,6 +107,15 @@ impl Lines {
         Ok(())
     }
 
+    /// Code of `line`, or else of the nearest line before it.
+    pub(crate) fn code_up_to(&self, file: &str, line: u32) -> Option<Address> {
+        let paths = self.files.iter().filter(|own| std::path::Path::new(own).ends_with(file));
+        // Libraries have a `src/lib.rs` too, but Cargo names only the user's own by a relative path.
+        let path = paths.min_by_key(|own| (own.contains("/registry/src/"), own.len()))?;
+        let rows = self.rows.iter().filter(|row| row.line <= line && self.files[row.file] == *path);
+        rows.max_by_key(|row| row.line).map(|row| row.code.start)
+    }
+
     pub(crate) fn at(&self, pc: Address) -> Option<(&str, u32)> {
         let row = self.rows[..self.rows.partition_point(|row| row.code.start <= pc)].last()?;
         row.code.contains(pc).then(|| (self.files[row.file].as_str(), row.line))

@@ -203,6 +203,7 @@ fn the_specification_is_enough_to_read_a_recording() {
                         register.list(|field| (field.bytes(), field.take(2))),
                     )
                 });
+                assert_eq!(bytes.take(1), [0], "a run that exits has no panic");
             }
             "tabl" => {
                 assert_eq!(

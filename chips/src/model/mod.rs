@@ -10,6 +10,7 @@ mod receiver;
 mod roles;
 mod terminal;
 mod ticker;
+mod transmitter;
 mod words;
 
 pub use access::{Write, field, flag, scramble};
@@ -29,4 +30,5 @@ pub use roles::{
 };
 pub use terminal::{Offer, Port, PortId, Terminal};
 pub use ticker::Ticker;
+pub(crate) use transmitter::Transmitter;
 pub(crate) use words::Words;

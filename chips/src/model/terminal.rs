@@ -3,10 +3,10 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
-/// Where a console UART sends its output, and takes its input from.
+/// Where a UART sends its output, and takes its input from.
 pub trait Terminal {
-    /// Prints the firmware's output.
-    fn write(&mut self, bytes: &[u8]);
+    /// Takes the firmware's output on the named channel, and prints that of a console.
+    fn write(&mut self, channel: &str, is_console: bool, bytes: &[u8]);
 
     /// The input for a receiver that is on and empty.
     fn offer(&mut self, port: &Port) -> Offer;

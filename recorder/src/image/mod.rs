@@ -38,7 +38,7 @@ pub(crate) struct Contents {
 impl Contents {
     fn add(&mut self, start: Address, bytes: &[u8]) {
         match self.pieces.last_mut() {
-            Some(last) if last.span().end() == start.into() => last.bytes.extend(bytes),
+            Some(last) if last.span().end() == u64::from(start) => last.bytes.extend(bytes),
             _ if bytes.is_empty() => {}
             _ => self.pieces.push(Piece { start, bytes: bytes.to_vec() }),
         }

@@ -26,7 +26,10 @@ impl Machine {
     pub(crate) fn note_failure(&mut self, kind: CrashKind, handler: Option<u16>) {
         let step = self.cpu.step();
         if self.failure.is_none() {
+            let is_panic =
+                matches!(&kind, CrashKind::Symbol(name) if name.ends_with("rust_begin_unwind"));
             self.failure = Some(PendingFailure {
+                panic_place: is_panic.then(|| self.read_panic_place()).flatten(),
                 crash: self.crash_here(kind),
                 handler,
                 deadline: step + GRACE_STEPS,

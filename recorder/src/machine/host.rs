@@ -28,7 +28,7 @@ impl Machine {
         }
         if !self.keep_written(observer)
             || !observer.goes_on(step)
-            || self.world.console.output_error.is_some()
+            || self.world.console.has_failed()
         {
             return Err(EndReason::Interrupted.into());
         }

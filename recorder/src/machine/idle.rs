@@ -39,7 +39,7 @@ impl Machine {
             self.review_hold(true);
             return Ok(());
         }
-        if self.rtt.is_used() && self.poll_rtt() {
+        if self.poll_rtt() {
             return Ok(());
         }
         let console = &mut self.world.console;
@@ -47,6 +47,10 @@ impl Machine {
             && (console.is_fed() || !self.setup.has_named_console && console.feed_other_uarts())
         {
             self.world.advance(self.cpu.step(), true);
+            return Ok(());
+        }
+        // The firmware may be waiting for room in a buffer that no search has found yet.
+        if self.search_for_rtt() {
             return Ok(());
         }
         let notices = |device: &Device| {
@@ -86,7 +90,7 @@ impl Machine {
             self.world.sleep_deeply(self.cpu.step(), true);
             return Ok(());
         }
-        if self.rtt.is_used() && self.poll_rtt() {
+        if self.poll_rtt() {
             return Ok(());
         }
         if self.world.console.is_held {

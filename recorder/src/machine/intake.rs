@@ -5,7 +5,7 @@
 
 use thumbback_chips::Cycle;
 use thumbback_cpu::Watches;
-use thumbback_formats::{Actor, RegionKind, Span, Step};
+use thumbback_formats::{Actor, AddressSet, RegionKind, Span, Step};
 
 use crate::machine::state::intake::{Arrival, Intake};
 use crate::machine::state::machine::Machine;
@@ -39,7 +39,7 @@ impl Machine {
             let stack = Span::new(registers.sp().saturating_sub(REACH), 2 * REACH);
             self.intake.arrival =
                 Some(Arrival { byte, exception: registers.exception(), stack, stored_at: None });
-            self.watch_buffer();
+            self.watch_memory();
         }
         let step = self.cpu.step();
         if self.world.console.is_held && step.is_multiple_of(CHECK_STEPS) {
@@ -57,7 +57,7 @@ impl Machine {
         if self.intake.arrival.as_ref().is_some_and(|arrival| arrival.exception == exception) {
             self.note_buffer_accesses();
             self.finish_arrival();
-            self.watch_buffer();
+            self.watch_memory();
         }
     }
 
@@ -85,7 +85,7 @@ impl Machine {
                 Some(arrival)
                     if access.write
                         && access.span.len <= 2
-                        && access.value == arrival.byte.into()
+                        && access.value == u32::from(arrival.byte)
                         && !arrival.stack.overlaps(access.span) =>
                 {
                     arrival.stored_at = Some(access.span.start);
@@ -125,14 +125,17 @@ impl Machine {
         self.review_hold(false);
     }
 
-    fn watch_buffer(&mut self) {
+    /// Watches the input's buffer, and RTT's write offsets.
+    pub(crate) fn watch_memory(&mut self) {
         let Intake { arrival, buffer, misses, .. } = &self.intake;
         let is_searching = arrival.is_some() && (buffer.is_empty() || *misses > 0);
-        let writes = if is_searching {
+        let writes: AddressSet = if is_searching {
             self.setup.board.memory.spans_of(RegionKind::Ram).collect()
         } else {
             buffer.clone()
         };
+        let offsets = self.rtt.watched.spans().iter().filter(|_| !self.rtt.is_watch_resting());
+        let writes = writes.spans().iter().chain(offsets).copied().collect();
         self.cpu.set_watches(&Watches { reads: buffer.clone(), writes }, &Watches::default());
     }
 }

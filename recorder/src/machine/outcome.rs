@@ -22,7 +22,10 @@ impl Machine {
             guesses: self.world.guesses.clone(),
             registers: touched.map(fields).collect(),
         };
-        let size = self.finish_writing(End { reason: reason.clone(), devices })?;
+        let panic = if let EndReason::Crash(crash) = &reason { self.panic_of(crash) } else { None };
+        self.world.console.flush();
+        let size =
+            self.finish_writing(End { reason: reason.clone(), devices, panic: panic.clone() })?;
         let is_explained = size.is_some() && reason != EndReason::Exit(0);
         let mut words: Vec<(&Address, _)> = self.world.watch.words.iter().collect();
         words.sort_by_key(|(address, _)| **address);
@@ -52,6 +55,10 @@ impl Machine {
             reason,
             refused_file: self.host.refused_file(),
             console_error: self.world.console.output_error.take(),
+            channels: std::mem::take(&mut self.world.console.channels.report),
+            defmt: self.world.console.defmt.report.clone(),
+            rtt_damage: self.rtt_damage(),
+            panic,
         })
     }
 }

@@ -28,9 +28,21 @@ impl Machine {
     }
 
     pub(crate) fn conclude(&mut self, ending: Ending) -> io::Result<EndReason> {
-        self.print_rtt();
+        self.search_for_rtt();
+        self.read_rtt(&[]);
         self.world.finish_consoles(self.cpu.step());
         self.world.console.flush();
+        // RTT is read after the fact, so a failing text may come to light only as the run ends.
+        let ending = match (&ending, self.world.console.found()) {
+            (
+                Ending::Run(EndReason::Exit(_) | EndReason::Idle | EndReason::Limit),
+                Some((text, true)),
+            ) => {
+                let kind = CrashKind::Output(text.to_owned());
+                self.crash(kind)
+            }
+            _ => ending,
+        };
         // The segment that the emulator failed in is left out, and the file reads as cut off.
         match ending {
             Ending::Run(reason) => Ok(self.judge(reason)),
@@ -90,12 +102,13 @@ impl Machine {
             .min(next_chaos)
             .min(self.probe_for_idle(observer)?)
             .min(self.next_poll.min(self.world.deadline()).max(step + 1));
-        let stop = self.cpu.run(&mut self.world, limit).map_err(Ending::Emulator)?;
+        let stop = self.run_core(limit).map_err(Ending::Emulator)?;
         self.idle.note_steps(self.cpu.running(), self.cpu.step() - step);
         self.return_drained_byte();
         match stop {
             Stop::Limit => {}
             Stop::Breakpoint => {
+                self.wake_rtt_watch();
                 self.reach_failure()?;
                 self.live.note_breakpoint(self.cpu.registers().pc);
                 self.run_trial();

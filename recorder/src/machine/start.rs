@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use thumbback_chips::model::ResetCause;
 use thumbback_chips::{Cycle, InputError};
-use thumbback_cpu::{Cpu, Watches};
+use thumbback_cpu::Cpu;
 use thumbback_formats::{Clock, EventKind, Stacking, Step};
 
 use crate::machine::state::chaos::ChaosState;
@@ -60,7 +60,6 @@ impl Machine {
         };
         cpu.restore(0, &Default::default(), &setup.loaded);
         cpu.set_cores(&vec![Default::default(); board.cores], 0);
-        cpu.set_watches(&Watches::default(), &Watches::default());
         cpu.take_accesses();
 
         cpu.find(thumbback_cpu::BreakOn::Nothing);
@@ -85,7 +84,7 @@ impl Machine {
                 .max_time
                 .map_or(Cycle::MAX, |nanoseconds| clock.cycles_in_nanoseconds(nanoseconds)),
             intake: Intake::default(),
-            rtt: Rtt::new(&setup, options.rtt_block),
+            rtt: Rtt::new(&setup, &options),
             origin: None,
             next_dma: 0,
             has_listened: false,
@@ -104,6 +103,8 @@ impl Machine {
             .until_output
             .iter()
             .for_each(|text| machine.world.console.look_for(text, false));
+        machine.world.console.defmt.table = machine.options.defmt.clone();
+        machine.watch_memory();
         let [stack, handler] = machine.vectors_at(machine.setup.vectors);
         tracing::info!(
             board = machine.setup.board.name,
@@ -130,6 +131,12 @@ impl Machine {
             cause: Some(cause),
             pc: pc.unwrap_or(self.cpu.registers().pc),
         };
+        // The start-up code is about to clear what RTT still holds.
+        if self.setup.mentions_rtt {
+            self.search_for_rtt();
+        }
+        self.read_rtt(&[]);
+        self.rtt.was_set_up = false;
         self.hold_other_cores();
         let [stack, handler] = self.vectors_at(self.setup.vectors);
         self.world.journal.event(self.cpu.step(), EventKind::Reset { stack, handler });
@@ -139,6 +146,9 @@ impl Machine {
         (self.sleep, self.event, self.stacking, self.late_fault) =
             (None, false, Stacking::Push, None);
         self.failure.take_if(|failure| failure.handler.is_some());
+        if self.failure.is_none() {
+            self.world.console.defmt.forget_panic();
+        }
         self.idle = Probe::new(self.cpu.step());
     }
 }

@@ -7,7 +7,6 @@ use std::path::Path;
 
 use files::{Files, Handle};
 use thumbback_chips::InputError;
-use thumbback_chips::model::Terminal;
 use thumbback_cpu::Cpu;
 use thumbback_formats::{Address, RegionKind, SemihostingCall, Span};
 
@@ -186,12 +185,14 @@ impl Host {
                 return self.files.open(&call.name(name, len)?, mode);
             }
             CLOSE => self.files.close(call.arguments::<1>()?[0])?,
-            WRITEC => world.console.write(&call.read(call.parameter, 1)?),
+            WRITEC => world.console.write_semihosting(None, &call.read(call.parameter, 1)?),
             WRITE0 => {
                 let text = (call.parameter..=Address::MAX)
                     .take_while(|&at| call.cpu.peek(at).is_some_and(|byte| byte != 0));
                 let len = text.count();
-                world.console.write(&call.read(call.parameter, len as u32 + 1)?[..len]);
+                world
+                    .console
+                    .write_semihosting(None, &call.read(call.parameter, len as u32 + 1)?[..len]);
             }
             WRITE | READ => {
                 let [handle, buffer, len] = call.arguments()?;
@@ -277,11 +278,11 @@ impl Host {
         handle: u32,
         buffer: Span,
     ) -> io::Result<u32> {
-        let handle = self.files.get(handle)?;
+        let (number, handle) = (handle, self.files.get(handle)?);
         if call.record.operation == WRITE {
             let bytes = call.read(buffer.start, buffer.len)?;
             match handle {
-                Handle::Console => world.console.write(&bytes),
+                Handle::Console => world.console.write_semihosting(Some(number), &bytes),
                 Handle::StandardError => world.console.write_error(&bytes),
                 _ => handle.write(&bytes)?,
             }

@@ -147,7 +147,7 @@ impl Images {
             .filter(|placed| placed.entry.console)
             .map(|placed| placed.span)
             .collect();
-        board.memory.homes().any(|span| span.end() == self.stack().into())
+        board.memory.homes().any(|span| span.end() == u64::from(self.stack()))
             && self.hold_address_in(&consoles)
     }
 

@@ -36,7 +36,7 @@ const OTHER_PERIPHERALS: [(&str, Span); 10] = [
 const LARGE_STACK: Address = 0x2020_0000;
 
 fn ends_ram_of(stack: Address, board: &Board) -> bool {
-    board.memory.regions().iter().any(|region| region.span.end() == stack.into())
+    board.memory.regions().iter().any(|region| region.span.end() == u64::from(stack))
 }
 
 /// What the evidence is gathered from. Reading it takes some milliseconds, so that happens on first use.

@@ -24,6 +24,9 @@ impl Setup {
             ));
         }
         sources.console.iter().try_for_each(|name| setup.choose_console(name))?;
+        let mentions_rtt =
+            |bytes: &[u8]| bytes.windows(6).any(|own| own == b"SEGGER" || own == b"REGGES");
+        setup.mentions_rtt = images.pieces().any(|piece| mentions_rtt(&piece.bytes));
         setup.board.crystal = sources.crystal.or(setup.board.crystal);
         for name in &sources.pins {
             let pin =

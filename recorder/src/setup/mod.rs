@@ -1,5 +1,6 @@
 //! Putting a firmware on a board.
 
+mod channel_names;
 mod choice;
 mod images;
 mod inference;

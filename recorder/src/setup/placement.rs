@@ -37,6 +37,8 @@ pub struct Setup {
     pub(crate) pins: Vec<Pin>,
     /// Whether the console's input goes to RTT.
     pub(crate) rtt_takes_input: bool,
+    /// Whether an image holds the start of RTT's ID, forwards or as SEGGER's code stores it.
+    pub(crate) mentions_rtt: bool,
     /// Whether the user has named the console, so that no other is looked for.
     pub(crate) has_named_console: bool,
     pub(super) origin: Origin,
@@ -106,6 +108,7 @@ impl Setup {
             stimuli: Vec::new(),
             pins: Vec::new(),
             rtt_takes_input: false,
+            mentions_rtt: false,
             has_named_console: false,
             origin: Origin::default(),
             notes: Vec::new(),

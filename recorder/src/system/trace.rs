@@ -3,8 +3,10 @@
 use thumbback_chips::Cycle;
 use thumbback_chips::model::{Io, Ticker, Write, flag};
 
+use crate::channels;
+
 /// Offsets from the start of the system region.
-const PORTS_END: u32 = 0x80;
+const PORTS_END: u32 = 4 * channels::ITM_PORTS;
 const ITM_ENABLES: u32 = 0xE00;
 /// From here on, writes without privilege are dropped.
 pub(super) const ITM_PRIVILEGE: u32 = 0xE40;
@@ -35,7 +37,7 @@ pub(super) struct Trace {
 }
 
 impl Trace {
-    /// The ITM starts as a probe that listens to it would leave it.
+    /// The ITM starts as a probe that listens to every port would leave it.
     pub(super) fn new(board_hertz: u32) -> Self {
         Self {
             ticker: Ticker::new(board_hertz),
@@ -43,7 +45,7 @@ impl Trace {
             demcr: TRACE_ENABLE,
             dwt_control: 0,
             cycle_count: 0,
-            itm_enables: 1,
+            itm_enables: u32::MAX,
             itm_control: 1,
         }
     }
@@ -75,9 +77,9 @@ impl Trace {
     pub(super) fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
         let value = write.over(self.peek(offset));
         match offset {
-            0 if self.itm_enables & self.itm_control & 1 != 0 => {
-                io.console
-                    .write(&write.value.to_le_bytes()[..write.lanes.trailing_ones() as usize / 8]);
+            ..PORTS_END if self.itm_enables >> (offset / 4) & self.itm_control & 1 != 0 => {
+                let bytes = &write.value.to_le_bytes()[..write.lanes.trailing_ones() as usize / 8];
+                io.console.write(&channels::itm(offset / 4), offset == 0, bytes);
             }
             ITM_ENABLES => self.itm_enables = value,
             ITM_CONTROL => self.itm_control = value & 0x7F_0F1F,

@@ -25,6 +25,7 @@ impl World {
             .chain([&mut self.system])
             .for_each(|system| *system = System::new(&setup.board, setup.vectors));
         self.late_lines.clear();
+        self.console.defmt.reset();
         self.links.lines.clear();
         self.links.releases.clear();
         self.devices.reset(&setup.board);
@@ -98,14 +99,26 @@ impl World {
         self.advance(step, false);
     }
 
+    /// Journals the output that has just been written, as that of `step`.
+    pub(crate) fn note_output(&mut self, step: Step) {
+        let mut fresh = std::mem::take(&mut self.console.fresh);
+        for kind in fresh.drain(..) {
+            if let EventKind::Defmt(frame) = &kind {
+                self.console.show_frame(step, frame);
+            }
+            self.journal.output(step, kind);
+        }
+        self.console.fresh = fresh;
+        self.needs_machine |= self.console.found().is_some();
+    }
+
     #[inline]
     pub(crate) fn after_devices(&mut self, step: Step) {
         if !self.links.signals.is_empty() {
             self.pass_signals(step);
         }
         if !self.console.fresh.is_empty() {
-            self.journal.event(step, EventKind::Console(std::mem::take(&mut self.console.fresh)));
-            self.needs_machine |= self.console.found().is_some();
+            self.note_output(step);
         }
         let mut next_event = earliest(
             earliest(self.system.next_event(), self.devices.next_event()),

@@ -87,8 +87,11 @@ impl World {
         let is_modified =
             state.writes_since_read == 1 && state.last_read_at.is_some_and(|read| step - read < 6);
         if self.consoles.contains(&address) {
-            self.console.write(&[value as u8]);
+            self.transmit(address, true, &[value as u8]);
         } else if !self.finds_consoles {
+            if hints.transmit == Some(address) {
+                self.transmit(address, false, &[value as u8]);
+            }
         } else if hints.transmit == Some(address) {
             self.adopt_console(step, pc, address, GuessBasis::Name, &[value as u8]);
         } else if (!hints.is_named || hints.is_uart)
@@ -115,7 +118,13 @@ impl World {
         let said = format!("{name} is a UART's data register, so its bytes go to the console");
         self.announce(step, Guess { address: address & !3, bits: 0, pc, basis, text: said });
         self.consoles.push(address);
-        self.console.write(text);
+        self.transmit(address, true, text);
+    }
+
+    /// Passes on the output of the unmodelled UART whose data register lies at `address`.
+    fn transmit(&mut self, address: Address, is_console: bool, bytes: &[u8]) {
+        let register = self.setup.board.register_map.in_word(address & !3).next();
+        self.console.write(register.map_or("", |register| register.names().0), is_console, bytes);
     }
 
     /// Prints the last few bytes, which were too few to recognise a console by while the run went on.

@@ -2,12 +2,12 @@
 
 mod shrink;
 
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, IsTerminal, Read, Write};
 use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use indicatif::HumanCount;
 use thumbback_formats::{EndReason, Output, Step};
 use thumbback_questions::ask_why_it_crashed;
@@ -79,10 +79,19 @@ impl Observer for &Trial {
 }
 
 impl Runner<'_> {
-    fn run(&mut self, chaos: Chaos, output: Option<Output>) -> Result<Outcome> {
+    /// A run that leaves nothing but its outcome.
+    fn run(&mut self, chaos: Chaos) -> Result<Outcome> {
+        self.record(chaos, self.trial.console(Box::new(io::sink())), None)
+    }
+
+    fn record(
+        &mut self,
+        chaos: Chaos,
+        console: Console,
+        output: Option<Output>,
+    ) -> Result<Outcome> {
         let mut options = self.trial.options.clone();
         options.chaos = chaos;
-        let console = Console::new(Input::Shared(self.trial.input.clone()), Box::new(io::sink()));
         let machine = match self.machine.take() {
             Some(machine) => machine.again(options, console),
             None => Machine::new(self.trial.setup.clone(), options, console),
@@ -107,6 +116,10 @@ impl Trial {
         Runner { trial: self, machine: None }
     }
 
+    fn console(&self, output: Box<dyn Write + Send>) -> Console {
+        Console::new(Input::Shared(self.input.clone()), output)
+    }
+
     /// `calm` is how the undisturbed run ended.
     fn search(&self, seeds: &RangeInclusive<u64>, calm: &EndReason) -> Result<Searched> {
         let hangs = AtomicU64::new(0);
@@ -122,7 +135,7 @@ impl Trial {
                 {
                     return anyhow::Ok(());
                 }
-                let outcome = runner.run(Chaos::Seed(seeds.start() + index), None);
+                let outcome = runner.run(Chaos::Seed(seeds.start() + index));
                 let reason = outcome.inspect_err(|_| lowest.store(0, Ordering::Relaxed))?.reason;
                 if reason.code() != 0 {
                     lowest.fetch_min(index, Ordering::Relaxed);
@@ -153,9 +166,10 @@ impl Hunt {
         options.max_steps.get_or_insert(DEFAULT_STEPS);
         let input = Arc::new(LazyLock::new(read_input as fn() -> _));
         let mut trial = Trial { setup, options, input, stop: running::stop_flag()? };
+        let copies = self.flags.channel_copies(&trial.setup)?;
         // The path is held from the start, so that a second hunt cannot replace what this one finds.
         let (output, written) = destination.create(self.flags.ring)?;
-        let calm = trial.runner().run(Chaos::Off, None)?;
+        let calm = trial.runner().run(Chaos::Off)?;
         self.flags.save_board(&trial.setup, &calm)?;
         if !has_limit && matches!(calm.reason, EndReason::Exit(0) | EndReason::Idle) {
             trial.options.max_steps = Some((calm.steps * SLACK).max(DEFAULT_STEPS / SLACK));
@@ -193,9 +207,15 @@ impl Hunt {
         // A run that has been found is kept, even after Ctrl-C.
         trial.stop.store(false, Ordering::Relaxed);
 
-        let failed = trial.runner().run(chaos, Some(output)).map_err(|error| {
+        let prints = self.flags.defmt || copies.iter().any(|copy| copy.file.is_none());
+        let console = trial
+            .console(if prints { Box::new(io::stdout()) } else { Box::new(io::sink()) })
+            .with_defmt_as_text(prints)
+            .with_copies(copies);
+        let mut failed = trial.runner().record(chaos, console, Some(output)).map_err(|error| {
             error.downcast().map_or_else(|other| other, |cause| written.failure(&cause))
         })?;
+        failed.channels.error.take().map_or(Ok(()), |error| Err(anyhow!("{error}")))?;
         ensure!(
             failed.reason.code() != 0,
             "the run did not fail again; check that its files and device programs behave the same each time"

@@ -67,10 +67,9 @@ pub(super) fn tell_needed(runner: &mut Runner, failed: &Outcome, symbols: &Symbo
     if failed.disturbed.is_empty() {
         return Ok(());
     }
-    let counted = runner.run(Chaos::AtSteps(failed.disturbed.clone()), None)?;
-    let mut fails = |script| {
-        Ok(is_same_failure(&runner.run(Chaos::AtRuns(script), None)?.reason, &failed.reason))
-    };
+    let counted = runner.run(Chaos::AtSteps(failed.disturbed.clone()))?;
+    let mut fails =
+        |script| Ok(is_same_failure(&runner.run(Chaos::AtRuns(script))?.reason, &failed.reason));
     if !fails(counted.disturbed.clone())? {
         note(
             "the failure does not repeat from its disturbances alone; `thumbback events --kind chaos` lists them all",

@@ -1,6 +1,6 @@
 //! The APB UART. It sends at once. Outputs: receive, transmit.
 
-use crate::model::{Io, Kind, Peripheral, Receiver, SerialPort, Write, flag, roles};
+use crate::model::{Io, Kind, Peripheral, Receiver, SerialPort, Transmitter, Write, flag, roles};
 use crate::{Cycle, registers};
 
 registers!(DATA = 0x00, STATE = 0x04, CTRL = 0x08, INTSTATUS = 0x0C, BAUDDIV = 0x10);
@@ -10,8 +10,11 @@ pub(crate) const KIND: Kind = Kind {
     size: 0x1000,
     registers: REGISTERS,
     build: |placed, _| {
-        let console = placed.entry.console;
-        Box::new(Uart { console, receiver: Receiver::new(console), ..Uart::default() })
+        Box::new(Uart {
+            transmitter: Transmitter::new(placed),
+            receiver: Receiver::new(placed.entry.console),
+            ..Uart::default()
+        })
     },
 };
 
@@ -25,7 +28,7 @@ const BITS_PER_CHARACTER: Cycle = 10;
 
 #[derive(Default)]
 struct Uart {
-    console: bool,
+    transmitter: Transmitter,
     receiver: Receiver,
     control: u32,
     interrupts: u32,
@@ -72,9 +75,7 @@ impl Peripheral for Uart {
     fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
         match offset {
             DATA if self.control & TX != 0 => {
-                if self.console {
-                    io.console.write(&[write.value as u8]);
-                }
+                self.transmitter.send(write.value as u8, io);
                 self.raise(TX);
             }
             CTRL => self.control = write.over(self.control) & 0x7F,

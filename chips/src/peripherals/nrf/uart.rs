@@ -3,8 +3,8 @@
 use super::common::{Block, SIZE, time_of};
 use super::easy_dma::Buffer;
 use crate::model::{
-    DmaController, DmaRequest, DmaTransfer, Io, Kind, Peripheral, Receiver, SerialPort, Write,
-    roles,
+    DmaController, DmaRequest, DmaTransfer, Io, Kind, Peripheral, Receiver, SerialPort,
+    Transmitter, Write, roles,
 };
 use crate::{Cycle, registers};
 
@@ -27,11 +27,10 @@ pub(super) const KIND: Kind = Kind {
     size: SIZE,
     registers: REGISTERS,
     build: |placed, _| {
-        let console = placed.entry.console;
         Box::new(Uart {
             block: Block::new(placed, &[]),
-            console,
-            receiver: Receiver::new(console),
+            transmitter: Transmitter::new(placed),
+            receiver: Receiver::new(placed.entry.console),
             receives: false,
             sends: false,
             input: Buffer::new(RXD_PTR, RXD, 1),
@@ -61,7 +60,7 @@ const DEFAULT_RATE: u32 = 0x0027_5000;
 
 struct Uart {
     block: Block,
-    console: bool,
+    transmitter: Transmitter,
     receiver: Receiver,
     receives: bool,
     sends: bool,
@@ -174,8 +173,8 @@ impl Peripheral for Uart {
             ..0x100 => self.trigger(offset, io),
             ERRORSRC => self.block.settings[ERRORSRC] = 0,
             TXD if self.sends => {
-                if self.console && self.block.settings[ENABLE] != 0 {
-                    io.console.write(&[write.value as u8]);
+                if self.block.settings[ENABLE] != 0 {
+                    self.transmitter.send(write.value as u8, io);
                 }
                 self.block.fire(EVENTS_TXDRDY, io);
             }

@@ -2,8 +2,8 @@
 
 use super::common::{SIZE, cleared_by};
 use crate::model::{
-    DmaClient, DmaLine, Io, KernelClock, Kind, Peripheral, Receiver, SerialPort, Words, Write, bit,
-    field, flag, roles,
+    DmaClient, DmaLine, Io, KernelClock, Kind, Peripheral, Receiver, SerialPort, Transmitter,
+    Words, Write, bit, field, flag, roles,
 };
 use crate::{Cycle, registers};
 
@@ -27,11 +27,10 @@ pub(super) const KIND: Kind = Kind {
     size: SIZE,
     registers: REGISTERS,
     build: |placed, _| {
-        let console = placed.entry.console;
         Box::new(Uart {
-            console,
+            transmitter: Transmitter::new(placed),
             clock: placed.clock(),
-            receiver: Receiver::new(console),
+            receiver: Receiver::new(placed.entry.console),
             words: Words::new(RESET_VALUES),
             has_received: false,
         })
@@ -51,7 +50,7 @@ const TX_INTERRUPT: u32 = 1 << 5;
 const TIMEOUT: u32 = 1 << 6;
 
 struct Uart {
-    console: bool,
+    transmitter: Transmitter,
     clock: KernelClock,
     receiver: Receiver,
     words: Words<0x13>,
@@ -124,8 +123,8 @@ impl Peripheral for Uart {
     fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
         match offset {
             UARTDR => {
-                if self.console && self.words[UARTCR] & SENDS == SENDS {
-                    io.console.write(&[write.value as u8]);
+                if self.words[UARTCR] & SENDS == SENDS {
+                    self.transmitter.send(write.value as u8, io);
                 }
                 self.words[UARTRIS] |= TX_INTERRUPT;
             }

@@ -1,6 +1,8 @@
 //! Arm's PL011 UART, without FIFOs. It sends at once, and as under QEMU even when it is off.
 
-use crate::model::{Io, Kind, Peripheral, Receiver, SerialPort, Words, Write, flag, roles};
+use crate::model::{
+    Io, Kind, Peripheral, Receiver, SerialPort, Transmitter, Words, Write, flag, roles,
+};
 use crate::{Cycle, registers};
 
 registers!(
@@ -19,10 +21,9 @@ pub(super) const KIND: Kind = Kind {
     size: 0x1000,
     registers: REGISTERS,
     build: |placed, _| {
-        let console = placed.entry.console;
         Box::new(Uart {
-            console,
-            receiver: Receiver::new(console),
+            transmitter: Transmitter::new(placed),
+            receiver: Receiver::new(placed.entry.console),
             words: Words::new(&[(CTL, 0x300)]),
         })
     },
@@ -35,7 +36,7 @@ const RX_INTERRUPT: u32 = 1 << 4;
 const TX_INTERRUPT: u32 = 1 << 5;
 
 struct Uart {
-    console: bool,
+    transmitter: Transmitter,
     receiver: Receiver,
     words: Words<0x12>,
 }
@@ -76,9 +77,7 @@ impl Peripheral for Uart {
     fn write(&mut self, offset: u32, write: Write, io: &mut Io) {
         match offset {
             DR => {
-                if self.console {
-                    io.console.write(&[write.value as u8]);
-                }
+                self.transmitter.send(write.value as u8, io);
                 self.words[RIS] |= TX_INTERRUPT;
             }
             ICR => self.words[RIS] &= !write.value,

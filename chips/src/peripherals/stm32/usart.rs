@@ -5,7 +5,7 @@ use super::common::{SIZE, series};
 use crate::Cycle;
 use crate::model::{
     ChipInfo, DmaClient, DmaLine, Io, KernelClock, Kind, Peripheral, Placed, Receiver, SerialPort,
-    Words, Write, bit, field, flag, roles,
+    Transmitter, Words, Write, bit, field, flag, roles,
 };
 
 mod first {
@@ -84,7 +84,7 @@ const PRESCALERS: [u64; 12] = [1, 2, 4, 6, 8, 10, 12, 16, 32, 64, 128, 256];
 struct Usart {
     is_later: bool,
     is_low_power: bool,
-    console: bool,
+    transmitter: Transmitter,
     clock: KernelClock,
     fifo_depth: usize,
     receiver: Receiver,
@@ -98,7 +98,7 @@ fn build(placed: &Placed, chip: &ChipInfo, is_later: bool) -> Box<dyn Peripheral
     Box::new(Usart {
         is_later,
         is_low_power: placed.name.starts_with("LPUART"),
-        console: placed.entry.console,
+        transmitter: Transmitter::new(placed),
         clock: placed.clock(),
         fifo_depth: if series(chip) == "H7" { 16 } else { 8 },
         receiver: Receiver::new(placed.entry.console),
@@ -208,8 +208,8 @@ impl Peripheral for Usart {
             ICR => self.words[ISR] &= !write.value | TXE,
             RQR => self.receiver.keep_if(write.value & FLUSH == 0),
             TDR => {
-                if self.console && self.is_on(SENDS) {
-                    io.console.write(&[write.value as u8]);
+                if self.is_on(SENDS) {
+                    self.transmitter.send(write.value as u8, io);
                 }
                 self.words[ISR] |= TC;
             }

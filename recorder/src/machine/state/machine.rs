@@ -45,6 +45,8 @@ pub(crate) struct PendingFailure {
     /// The fault handler whose return would clear it.
     pub(crate) handler: Option<u16>,
     pub(crate) deadline: Step,
+    /// The file and line that Rust's panic handler was given.
+    pub(crate) panic_place: Option<(String, u32)>,
 }
 
 /// A board that runs a firmware.
@@ -85,8 +87,10 @@ impl Machine {
     pub(crate) fn place_breakpoints(&mut self) {
         let failures = self.options.failures.iter().map(|failure| failure.address);
         let skips = self.options.skips.iter().map(|&(address, _)| address);
+        let statements = self.options.defmt_entries.iter().filter(|_| self.rtt.is_watch_resting());
         let all = failures
             .chain(skips)
+            .chain(statements.copied())
             .chain(self.trials.site.map(|site| site.pc))
             .chain(self.chaos.sites())
             .chain(self.live.breakpoints.iter().copied());
