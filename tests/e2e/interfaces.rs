@@ -98,6 +98,10 @@ fn json_fields() {
     ] {
         add(words, cores.list(words));
     }
+    let channels = record(&bare("channels", M3), &[]);
+    add("events", channels.list("events --kind channel"));
+    let logged = record_with_input(&crate::defmt::LOGGERS[0], &["--board", "netduinoplus2"], b"p");
+    ["info", "events --kind console"].into_iter().for_each(|words| add(words, logged.list(words)));
     let pack = Files::new();
     let pack = pack.path("run.pack");
     for words in ["cycles", "calls", "signatures", &format!("pack -o {pack}")] {

@@ -3,10 +3,12 @@
 mod bad_input;
 mod catalogue;
 mod changes;
+mod channels;
 mod chips;
 mod consoles;
 mod cores;
 mod damage;
+mod defmt;
 mod devices;
 mod drivers;
 mod editors;

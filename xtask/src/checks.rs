@@ -47,7 +47,9 @@ fn lint_other_languages() -> Result<()> {
         ])
         .args(files(&root().join("cpu/unicorn"), "c")?))?;
     run(Command::new("rustfmt").arg("--check").args(files(&firmware::folder(), "rs")?))?;
-    run(cargo().args(["fmt", "--check", "--manifest-path", "tests/drivers/Cargo.toml"]))?;
+    for manifest in ["tests/defmt/Cargo.toml", "tests/drivers/Cargo.toml"] {
+        run(cargo().args(["fmt", "--check", "--manifest-path", manifest]))?;
+    }
 
     let scripts =
         [files(&root().join("examples"), "py")?, files(&root().join("tests"), "py")?].concat();

@@ -1,5 +1,6 @@
 //! What the tests, the demo and the benchmarks share: building firmware, and driving QEMU and GDB.
 
+pub mod defmt;
 pub mod drivers;
 pub mod firmware;
 pub mod gdb;
