@@ -136,9 +136,8 @@ impl Symbols {
 
     /// The source that a panic names by `file`, which may be the end of a path, and `line`.
     pub fn locate_line(&self, file: &str, line: u32) -> Source {
-        let lines =
-            self.lines.get_or_init(|| lines::Lines::read(&self.firmware, &self.table, self.dies()));
-        let near = lines.code_up_to(file, line).map(|pc| self.locate(pc)).unwrap_or_default();
+        let near =
+            self.lines().code_up_to(file, line).map(|pc| self.locate(pc)).unwrap_or_default();
         Source { file: near.file.or(Some(file.to_owned())), line: Some(line), ..near }
     }
 
