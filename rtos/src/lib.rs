@@ -9,6 +9,7 @@ mod executors;
 mod frames;
 mod kernels;
 mod passages;
+mod position;
 mod switches;
 mod tasks;
 
@@ -16,5 +17,5 @@ pub use executors::{AsyncTask, async_tasks};
 pub use frames::{Frame, Local, Moment, Stack};
 pub use kernels::Wait;
 pub use passages::{Join, Next, Passage, Strand, passages};
-pub use switches::Position;
+pub use position::Position;
 pub use tasks::{StackUse, Task, TaskId, Tasks};

@@ -8,7 +8,7 @@ use thumbback_symbols::{CodePoint, FrameRegisters, FrameState, Missing, Value, V
 
 use super::moment::{Moment, SP};
 use super::stack::{Frame, Stack};
-use crate::switches::Position;
+use crate::position::Position;
 
 /// A search gives up after this many hits in other calls of the same function.
 const MAX_FOREIGN_HITS: usize = 64;

@@ -8,7 +8,7 @@ use thumbback_replayer::internal::{Cursor, Result};
 use thumbback_symbols::{CodePoint, FrameRegisters, Symbols};
 
 use super::moment::{Moment, PC, SP};
-use crate::switches::Position;
+use crate::position::Position;
 
 /// More than a stack of 256 KiB can hold.
 const MAX_FRAMES: usize = 1 << 15;

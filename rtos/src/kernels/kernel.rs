@@ -10,15 +10,14 @@ use thumbback_symbols::{Symbols, Type};
 
 use super::adapter::{Adapter, Description, NoList, State};
 use super::objects::{Memory, Names, Object};
-use super::{chibios, freertos, riot, rtx, threadx, zephyr};
 
 const ADAPTERS: [&Adapter; 6] = [
-    &freertos::ADAPTER,
-    &zephyr::ADAPTER,
-    &threadx::ADAPTER,
-    &rtx::ADAPTER,
-    &chibios::ADAPTER,
-    &riot::ADAPTER,
+    &super::freertos::ADAPTER,
+    &super::zephyr::ADAPTER,
+    &super::threadx::ADAPTER,
+    &super::rtx::ADAPTER,
+    &super::chibios::ADAPTER,
+    &super::riot::ADAPTER,
 ];
 
 /// A task as the kernel lists it.

@@ -9,7 +9,6 @@ mod numbering;
 mod roster;
 mod table;
 
-pub use moves::Position;
 pub(crate) use moves::{Exit, Move, scan};
 pub(crate) use numbering::Numbering;
 pub(crate) use roster::{Live, Roster};

@@ -8,20 +8,7 @@ use thumbback_replayer::internal::{Emit, Interest, Progress, Replay, Result, Run
 
 use crate::frames::Moment;
 use crate::kernels::{Kernel, Listed};
-
-/// Where a flow of control stands.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
-pub struct Position {
-    /// The time at which a core has its registers.
-    pub time: Step,
-    /// That core.
-    pub core: CoreNumber,
-    /// Its next instruction.
-    pub pc: Address,
-    /// Its stack pointer.
-    pub sp: Address,
-    pub(crate) on_psp: bool,
-}
+use crate::position::Position;
 
 /// How a flow of control is left.
 #[derive(Clone, Copy, PartialEq, Encode, Decode)]

@@ -6,7 +6,8 @@
 use bincode::{Decode, Encode};
 use thumbback_formats::{Address, CoreNumber};
 
-use super::moves::{Action, Exit, Move, Position};
+use super::moves::{Action, Exit, Move};
+use crate::position::Position;
 
 /// A context is left within another departure only through a kernel's trampoline or second stack.
 const MAX_DEPARTURES: usize = 8;

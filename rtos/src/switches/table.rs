@@ -1,5 +1,6 @@
 //! Every context of a run, and the roster at the start of each segment. The index keeps them.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use bincode::{Decode, Encode};
@@ -8,9 +9,10 @@ use thumbback_cpu::{Instruction, stack_switch};
 use thumbback_formats::{Address, AddressSet, ExactIndex, MemoryImage, SegmentNumber, Span, Step};
 use thumbback_replayer::internal::{Result, Run, Stream, Streamed};
 
-use super::moves::{Action, Exit, Move, Position, scan};
+use super::moves::{Action, Exit, Move, scan};
 use super::roster::{Change, Roster};
 use crate::kernels::Listed;
+use crate::position::Position;
 
 /// A flow of control in thread mode, from its first step.
 #[derive(Clone, Encode, Decode)]
@@ -73,6 +75,25 @@ struct Sieve<'a> {
 }
 
 impl Sieve<'_> {
+    /// Those that may switch, and the short ones around them, over which one switch may stretch.
+    fn sift(&mut self, numbers: Range<SegmentNumber>) -> Vec<SegmentNumber> {
+        const SWITCH_STEPS: Step = 1000;
+        let run = self.run;
+        let switching: Vec<_> =
+            numbers.clone().filter(|&number| self.may_switch(number).unwrap_or(false)).collect();
+        let is_near = |&number: &SegmentNumber| {
+            let (own, next) =
+                (run.facts(number), switching.partition_point(|&other| other < number));
+            let mut nearest =
+                switching[next.saturating_sub(1)..].iter().take(2).map(|&other| run.facts(other));
+            nearest.any(|other| {
+                other.first.saturating_sub(own.first).max(own.last.saturating_sub(other.last))
+                    <= SWITCH_STEPS
+            })
+        };
+        numbers.filter(is_near).collect()
+    }
+
     fn may_switch(&mut self, number: SegmentNumber) -> Result<bool> {
         let (run, summary) = (self.run, self.run.summary(number)?);
         self.written =
@@ -135,9 +156,7 @@ impl Table {
         while self.covered < run.segment_count() {
             let had_tasks = self.has_tasks;
             let rest = self.covered..run.segment_count();
-            let numbers: Vec<_> = rest
-                .filter(|&number| had_tasks || sieve.may_switch(number).unwrap_or(false))
-                .collect();
+            let numbers: Vec<_> = if had_tasks { rest.collect() } else { sieve.sift(rest) };
             let mut parts = Stream::new(run, &numbers, || {
                 let run = run.clone();
                 move |replay: &mut _, number, emit: &mut dyn FnMut(Move) -> bool| {

@@ -3,7 +3,7 @@
 use thumbback_formats::{Address, CoreNumber};
 
 use crate::kernels::Wait;
-use crate::switches::Position;
+use crate::position::Position;
 
 /// A task's number, from 1. In a run without tasks, each core has one.
 pub type TaskId = usize;

@@ -9,7 +9,8 @@ use thumbback_replayer::internal::{Cursor, Result, Run};
 
 use super::task::TaskId;
 use crate::frames::Stack;
-use crate::switches::{Exit, Live, Move, Numbering, Position, Roster, Table, scan};
+use crate::position::Position;
+use crate::switches::{Exit, Live, Move, Numbering, Roster, Table, scan};
 
 /// A search for tasks that takes less than this is not worth a file.
 const WORTH_SAVING: Duration = Duration::from_millis(50);
