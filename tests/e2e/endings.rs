@@ -45,6 +45,11 @@ fn a_fault_names_its_instruction_and_line() {
 }
 
 #[test]
+fn a_loop_that_masks_interrupts_for_a_part_of_each_lap_is_not_idle() {
+    assert_eq!(ends("m", &[], "exit", 0).said.out, "ready\ndone\n");
+}
+
+#[test]
 fn a_watchdog_gets_to_reset_the_chip_first() {
     assert_eq!(ends("d", &[], "exit", 9).list("events --kind reset").len(), 1);
 }

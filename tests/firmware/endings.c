@@ -14,6 +14,10 @@ void HardFault_Handler(void) {
 
 void NMI_Handler(void) {}
 
+void SysTick_Handler(void) {
+    counter++;
+}
+
 NOINLINE void give_up(void) {
     counter = -1;
 }
@@ -30,6 +34,7 @@ int main(void) {
     case 'd': REG(0x40008000) = 3000000, REG(0x40008008) = 3; /* fall through */
     case 'f': case 'h': case 'l': REG(NOWHERE) = 1; break;
     case 'g': give_up(); break;
+    case 'm': start_systick(25001); for (int seen = 0; !seen;) { ASM("cpsid i"); seen = counter > 40; ASM("cpsie i"); } break;
     case 's': for (;;) {}
     case 't': start_systick(25000); SYST_CSR = 5; ASM("wfi"); break;
     case 'w': for (;;) ASM("wfi");

@@ -140,8 +140,13 @@ impl Machine {
         let (now, is_alone) = ((registers, self.cpu.fp_registers()), self.setup.board.cores == 1);
         let lap = self.idle.laps[self.cpu.running()].get_or_insert_with(|| {
             self.world.system.counter_was_read = false;
-            Lap { start: now, has_moved: false, steps: 0, is_closed: false }
+            Lap { start: now, has_moved: false, steps: 0, is_closed: false, most_open: registers }
         });
+        let masks = |own: &Registers| (own.faultmask, own.primask, own.basepri.wrapping_neg());
+        if masks(&registers) < masks(&lap.most_open) {
+            lap.most_open = registers;
+        }
+        let registers = lap.most_open;
         if !lap.is_closed && std::mem::take(&mut lap.has_moved) {
             // Another core could notice a change that the loop undoes.
             let has_changed = (!is_alone || now == lap.start)

@@ -26,6 +26,8 @@ pub(crate) struct Lap {
     pub(crate) has_moved: bool,
     pub(crate) steps: Step,
     pub(crate) is_closed: bool,
+    /// Its registers where it masks the fewest interrupts.
+    pub(crate) most_open: Registers,
 }
 
 impl Probe {
