@@ -9,6 +9,7 @@ mod measure;
 mod memory;
 mod questions;
 mod recording;
+mod tasks;
 mod traces;
 
 use std::path::{Path, PathBuf};
@@ -25,6 +26,7 @@ const PARTS: &[(&str, Part)] = &[
     ("chips", chips::run),
     ("debugging", debugging::run),
     ("questions", questions::run),
+    ("tasks", tasks::run),
     ("memory", memory::run),
     ("cores", cores::run),
     ("keeping", keeping::run),
