@@ -98,6 +98,11 @@ fn json_fields() {
     ] {
         add(words, cores.list(words));
     }
+    let kernel = record(&Firmware::new("tasks", M3).build().unwrap(), &[]);
+    for words in ["tasks --at 50%", "stack --at 50%"] {
+        add(words, kernel.list(words));
+    }
+    add("print", cores.list("print twice shared"));
     let channels = record(&bare("channels", M3), &[]);
     add("events", channels.list("events --kind channel"));
     let logged = record_with_input(&crate::defmt::LOGGERS[0], &["--board", "netduinoplus2"], b"p");
