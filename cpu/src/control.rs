@@ -10,7 +10,7 @@ use crate::core::Core;
 use crate::decode::instruction::Ordering;
 use crate::state::checks::right;
 use crate::{
-    Access, Block, BreakOn, Bus, Cpu, Instruction, OnBreakpoint, Protection, Traps, Watches,
+    Access, Block, BreakOn, Bus, Cpu, Instruction, OnBreakpoint, Protection, Trace, Traps, Watches,
 };
 
 /// What a core touched: at least the pages of memory, by home address, and the code.
@@ -335,5 +335,15 @@ impl Cpu {
     /// Empties the log.
     pub fn clear_trail(&mut self) {
         self.core_mut().trail.marks.clear();
+    }
+
+    /// Logs every instruction from now on.
+    pub fn start_trace(&mut self) {
+        self.core_mut().trace.is_on = true;
+    }
+
+    /// What has been logged. The caller may empty it, or exchange it for an empty one.
+    pub fn trace(&mut self) -> &mut Trace {
+        &mut self.core_mut().trace.log
     }
 }

@@ -13,6 +13,7 @@ use crate::state::memory::Memory;
 
 use crate::state::register_file::RegisterFile;
 use crate::state::stop::Resume;
+use crate::state::trace::TraceLog;
 use crate::state::trail::Trail;
 use crate::state::turns::Turns;
 use crate::state::watch::Tracer;
@@ -27,6 +28,7 @@ pub(crate) struct Core {
     pub(crate) memory: Memory,
     pub(crate) tracer: Tracer,
     pub(crate) trail: Trail,
+    pub(crate) trace: TraceLog,
 
     pub(crate) turns: Turns,
     pub(crate) checks: Checks,
@@ -68,6 +70,7 @@ impl Core {
             tracer: Tracer::new(memory.frame_count()),
             memory,
             trail: Trail::default(),
+            trace: TraceLog::default(),
 
             turns: Turns::new(vec![Default::default()], 0),
             checks: Checks::default(),

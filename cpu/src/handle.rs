@@ -69,16 +69,26 @@ impl Cpu {
         let settings = Settings {
             marks_accesses: core.tracer.has_marks,
             keeps_lowest_sp: core.blocks.find == BreakOn::StackSwitches,
+            traces: core.trace.is_on,
             traps_unaligned: core.traps_unaligned(),
             traps_division: core.checks.traps.division,
         };
+        if settings.traces {
+            core.blocks.meter.trace = core.trace.make_room(core.limit - core.step);
+        }
         // SAFETY: only the lifetime changes, and the pointer is dropped before the borrow ends.
         core.bus = Some(unsafe {
             std::mem::transmute::<NonNull<dyn Bus + '_>, NonNull<dyn Bus>>(NonNull::from(bus))
         });
         // SAFETY: the core is not borrowed.
         let exit = unsafe { engine.run(settings, is_single) };
-        self.core_mut().bus = None;
+        let core = self.core_mut();
+        core.bus = None;
+        if settings.traces {
+            let words = &mut core.trace.log.words;
+            // SAFETY: translated code has written the words up to there, within the room that was made.
+            unsafe { words.set_len(core.blocks.meter.trace.offset_from_unsigned(words.as_ptr())) };
+        }
         exit
     }
 }

@@ -4,7 +4,7 @@ use thumbback_formats::{Address, Registers, Span};
 
 use crate::decode::it_block;
 use crate::decode::transfer::Transfer;
-use crate::{Cpu, Flow, Inputs, Instruction, Register};
+use crate::{Cpu, FLAGS, Flow, Inputs, Instruction, Register};
 
 impl Cpu {
     fn next_instruction(&mut self) -> Option<(Instruction, Registers)> {
@@ -21,6 +21,10 @@ impl Cpu {
     pub fn flow(&mut self, register: Register) -> Flow {
         match self.next_instruction() {
             Some((code, registers)) if it_block::condition_holds(registers.xpsr) => {
+                let is_conditional = it_block::it_length(it_block::it_state(registers.xpsr)) > 0;
+                if register == FLAGS && !code.sets_flags(is_conditional) {
+                    return Flow::Unchanged;
+                }
                 code.flow(register, &registers)
             }
             _ => Flow::Unchanged,

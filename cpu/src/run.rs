@@ -3,6 +3,7 @@
 use thumbback_formats::{FaultCause, Span, Step};
 
 use crate::state::stop::Resume;
+use crate::state::trace::MAX_TRACED_STEPS;
 use crate::{Bus, Cpu, EngineError, Instruction, Stop};
 
 impl Cpu {
@@ -36,7 +37,7 @@ impl Cpu {
     /// Runs until the step count is `limit`, or something needs the caller.
     pub fn run(&mut self, bus: &mut dyn Bus, limit: Step) -> Result<Stop, EngineError> {
         let core = self.core_mut();
-        core.limit = limit;
+        core.limit = if core.trace.is_on { limit.min(core.step + MAX_TRACED_STEPS) } else { limit };
         core.device_accesses.clear();
         let mut next = Resume::Blocks;
         loop {

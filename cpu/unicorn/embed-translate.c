@@ -166,3 +166,61 @@ static void embed_gen_lowest_sp(DisasContext *s, TCGv_i32 sp)
     tcg_temp_free_i32(tcg_ctx, lowest);
     tcg_temp_free_ptr(tcg_ctx, place);
 }
+
+static void embed_gen_record(DisasContext *s, uint32_t number, uint16_t outputs)
+{
+    TCGContext *tcg_ctx = s->uc->tcg_ctx;
+    TCGv_ptr place = tcg_const_ptr(tcg_ctx, &s->uc->embedding->embedder.meter->trace);
+    TCGv_ptr next = tcg_temp_new_ptr(tcg_ctx);
+    TCGv_i32 head = tcg_const_i32(tcg_ctx, number);
+    int words = 1;
+
+    tcg_gen_ld_ptr(tcg_ctx, next, place, 0);
+    tcg_gen_st_i32(tcg_ctx, head, next, 0);
+    for (int reg = 0; reg < 16; reg++) {
+        if (outputs >> reg & 1) {
+            tcg_gen_st_i32(tcg_ctx, tcg_ctx->cpu_R[reg], next, 4 * words++);
+        }
+    }
+    tcg_gen_addi_ptr(tcg_ctx, next, next, 4 * words);
+    tcg_gen_st_ptr(tcg_ctx, next, place, 0);
+    tcg_temp_free_i32(tcg_ctx, head);
+    tcg_temp_free_ptr(tcg_ctx, next);
+    tcg_temp_free_ptr(tcg_ctx, place);
+}
+
+static void embed_gen_trace_skip(DisasContext *s, uint32_t condition)
+{
+    TCGContext *tcg_ctx = s->uc->tcg_ctx;
+
+    if (s->base.tb->flags & UC_EMBED_TRACE) {
+        TCGLabel *holds = gen_new_label(tcg_ctx);
+
+        arm_gen_test_cc(tcg_ctx, condition, holds);
+        embed_gen_record(s, UC_EMBED_SKIPPED, 0);
+        gen_set_label(tcg_ctx, holds);
+    }
+}
+
+static struct uc_embed_traced embed_gen_trace_before(DisasContext *s)
+{
+    struct uc_embed_traced traced = {0};
+
+    if (s->base.tb->flags & UC_EMBED_TRACE) {
+        const struct uc_embedder *embedder = &s->uc->embedding->embedder;
+
+        traced = embedder->note_traced(embedder->context, s->pc_curr, s->insn, s->condexec_mask != 0);
+        if (traced.is_logged_first) {
+            embed_gen_record(s, traced.number, 0);
+        }
+    }
+    return traced;
+}
+
+/* An instruction that faults has left the block by now, and so has no record. */
+static void embed_gen_trace_after(DisasContext *s, struct uc_embed_traced traced)
+{
+    if (s->base.tb->flags & UC_EMBED_TRACE && !traced.is_logged_first) {
+        embed_gen_record(s, traced.number, traced.outputs);
+    }
+}

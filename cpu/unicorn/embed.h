@@ -12,7 +12,20 @@
 struct uc_embed_meter {
     int64_t budget;
     uint64_t current;
+    /* With UC_EMBED_TRACE: where the next word of the trace goes. */
+    uint32_t *trace;
 };
+
+/* An instruction's record in the trace is its number, and then each register in `outputs`. */
+struct uc_embed_traced {
+    uint32_t number;
+    uint16_t outputs;
+    /* Whether the record comes first, because the instruction leaves the block by itself. */
+    bool is_logged_first;
+};
+
+/* The record of an instruction whose condition fails. */
+#define UC_EMBED_SKIPPED UINT32_MAX
 
 struct uc_embed_block {
     const int64_t *cost;
@@ -27,9 +40,10 @@ struct uc_embed_outcome {
 /* Flags of an access, above its size in bytes. */
 enum { UC_EMBED_STORE = 1 << 8, UC_EMBED_PRIVILEGED = 1 << 9 };
 
-/* The traps of CCR, and whether SP and accesses are noted. They lie in free bits of a block's flags, so
+/* The traps of CCR, and what is noted. They lie in free bits of a block's flags, so
  * each setting has its own code. */
 enum {
+    UC_EMBED_TRACE = 1 << 14,
     UC_EMBED_LOWEST_SP = 1 << 15,
     UC_EMBED_MARK = 1 << 16,
     UC_EMBED_TRAP_UNALIGNED = 1 << 18,
@@ -45,6 +59,8 @@ struct uc_embedder {
     uint8_t *memory;
     /* A block has been translated. A single instruction has the size 0, and is not counted. */
     struct uc_embed_block (*note_translation)(void *context, uint32_t pc, uint32_t size);
+    /* An instruction is being translated for the trace. The first halfword is the upper one, if there are two. */
+    struct uc_embed_traced (*note_traced)(void *context, uint32_t pc, uint32_t code, bool is_conditional);
     /* Gives false to end the run before the block. */
     bool (*enter_block)(void *context, uint32_t number);
     /* Gives the offset of code in `memory`, or -1 to end the run. */

@@ -5,7 +5,7 @@ use bincode::{Decode, Encode};
 use crate::Address;
 
 /// A run of consecutive bytes in the address space.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
 pub struct Span {
     /// The first byte.
     pub start: Address,

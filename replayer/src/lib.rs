@@ -61,6 +61,7 @@ mod search;
 mod store;
 mod stream;
 mod time;
+mod traced;
 mod workers;
 
 pub use api::{Access, Accessed, Place, Recording, Registers, Timeline};
@@ -80,5 +81,6 @@ pub mod internal {
     pub use crate::store::Store;
     pub use crate::stream::{Emit, Stream, Streamed};
     pub use crate::time::{Direction, Time, seconds, sleeps_in};
+    pub use crate::traced::{Pause, PauseCause, TracedWindow};
     pub use crate::workers::worker_count;
 }

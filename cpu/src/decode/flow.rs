@@ -7,13 +7,15 @@ use thumbback_formats::{Registers, Span};
 use crate::Instruction;
 use crate::decode::transfer::{Operand, Transfer};
 
-/// A register: R0 to R15, then S0 to S31, then [`COMPARISON`].
+/// A register: R0 to R15, then S0 to S31, then [`COMPARISON`] and [`FLAGS`].
 pub type Register = u8;
 
 /// The first floating-point register.
 pub const S0: Register = 16;
 /// Stands for the outcome of a CMP, CMN, TST, TEQ, CBZ or CBNZ.
 pub const COMPARISON: Register = 48;
+/// Stands for the condition flags. A floating-point comparison counts as setting them.
+pub const FLAGS: Register = 49;
 
 pub(crate) const LR: Register = 14;
 pub(crate) const PC: Register = 15;
@@ -35,7 +37,7 @@ pub enum Flow {
 }
 
 /// The registers that an instruction writes, other than by loading, and its inputs if they are known.
-fn computation(Instruction { first, second }: Instruction) -> (u64, Option<Inputs>) {
+pub(super) fn computation(Instruction { first, second }: Instruction) -> (u64, Option<Inputs>) {
     let field =
         |halfword: u16, low: u32, bits: u32| (halfword >> low & ((1 << bits) - 1)) as Register;
     let made = |outputs: &[Register], inputs: &[Register]| {
@@ -94,7 +96,9 @@ fn computation(Instruction { first, second }: Instruction) -> (u64, Option<Input
             (0xEE10, 0x010) => made(&[t], &[sn]),
             (_, 0x010 | 0x110) if first & 0x10 == 0 => (3 << (sn & !1), None),
             (_, 0x010 | 0x110) => (u64::from(t != PC) << t, None),
-            (0xEEB0, _) if second & 0x40 != 0 && matches!(n, 4 | 5) => (0, None),
+            (0xEEB0, _) if second & 0x40 != 0 && matches!(n, 4 | 5) => {
+                made(&[FLAGS], &[sd, sm][..if n == 4 { 2 } else { 1 }])
+            }
             (0xEEB0, 0) if second & 0x40 == 0 => made(&[sd], &[]),
             (0xEEB0, 0) if matches!(n, 0 | 1 | 6 | 8 | 12 | 13) => made(&[sd], &[sm]),
             (0xEE20 | 0xEE30 | 0xEE80, 0) => made(&[sd], &[sn, sm]),
@@ -105,7 +109,7 @@ fn computation(Instruction { first, second }: Instruction) -> (u64, Option<Input
     }
 }
 
-fn register_of(operand: Operand) -> Register {
+pub(super) fn register_of(operand: Operand) -> Register {
     match operand {
         Operand::Core(number) => number as Register,
         Operand::Single(number) => S0 + number as Register,
@@ -134,6 +138,9 @@ impl Instruction {
         let Some(transfer) = Transfer::decode(self, registers) else {
             return match computation(self) {
                 _ if register == LR && self.is_call() => Flow::Computed(Inputs::new()),
+                (_, Some(inputs)) if register == FLAGS && self.sets_flags(false) => {
+                    Flow::Computed(inputs)
+                }
                 (outputs, _) if outputs >> register & 1 == 0 => Flow::Unchanged,
                 (_, inputs) => inputs.map_or(Flow::Unknown, Flow::Computed),
             };
@@ -165,6 +172,19 @@ impl Instruction {
         let others = transfer.write_back.map(|_| transfer.base).into_iter().chain(transfer.status);
         let all = loaded.map(|(register, _)| usize::from(register)).chain(others);
         all.fold(0, |mask, register| mask | 1 << register)
+    }
+
+    /// Whether it sets the condition flags. In an IT block, most 16-bit instructions do not.
+    pub fn sets_flags(self, is_conditional: bool) -> bool {
+        let outputs = computation(self).0;
+        match self.first {
+            0x0000..0x4400 | 0x4500..0x4600 if outputs == 1 << COMPARISON => true,
+            0x0000..0x4400 => !is_conditional,
+            0xEA00..0xEC00 => self.first & 0x10 != 0,
+            0xF000..0xF800 => self.first & 0x210 == 0x10 && self.second & 0x8000 == 0,
+            0xFA00..0xFA80 => self.first & 0x10 != 0 && self.second & 0xF0 == 0,
+            _ => outputs == 1 << FLAGS,
+        }
     }
 
     /// The registers that it computes from, if it is no load or store and they are known.

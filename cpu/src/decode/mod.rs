@@ -2,6 +2,7 @@
 
 pub(crate) mod branch;
 pub(crate) mod disassemble;
+pub(crate) mod effect;
 pub(crate) mod epilogue;
 pub(crate) mod flow;
 pub(crate) mod instruction;

@@ -77,7 +77,11 @@ impl Core {
             }
         }
         self.finish_instruction(instruction.size());
-        jump.and_then(|target| self.branch_to(target)).map(Stop::Return).or(stop)
+        let exc_return = jump.and_then(|target| self.branch_to(target));
+        if self.trace.is_on {
+            self.trace.push(pc, instruction, status, self.registers.get());
+        }
+        exc_return.map(Stop::Return).or(stop)
     }
 
     fn set_register(&mut self, number: usize, value: u32) {

@@ -3,10 +3,10 @@
 
 use thumbback_formats::{Address, PAGE_SIZE, Span};
 
-use crate::EngineError;
 use crate::core::Core;
-use crate::state::engine::{AccessKind, BlockEntry, Embedder, HostPc, Outcome};
+use crate::state::engine::{AccessKind, BlockEntry, Embedder, HostPc, Outcome, Traced};
 use crate::state::stop::Resume;
+use crate::{EngineError, Instruction};
 
 /// # Safety
 /// `core` must stay valid until its engine is closed, and not be borrowed while that runs.
@@ -18,6 +18,7 @@ pub(crate) unsafe fn install(core: *mut Core) -> Result<(), EngineError> {
             meter: &raw mut (*core).blocks.meter,
             memory: (*core).memory.buffer(),
             note_translation,
+            note_traced,
             enter_block,
             locate_code,
             access,
@@ -28,6 +29,16 @@ pub(crate) unsafe fn install(core: *mut Core) -> Result<(), EngineError> {
 
 extern "C" fn note_translation(core: &mut Core, pc: Address, size: u32) -> BlockEntry {
     core.blocks.note_translation(Span::new(pc, size))
+}
+
+extern "C" fn note_traced(core: &mut Core, pc: Address, code: u32, is_conditional: bool) -> Traced {
+    let instruction =
+        Instruction::from_code(if code >> 16 == 0 { code } else { code.rotate_left(16) });
+    Traced {
+        number: core.trace.number_of(pc, instruction, is_conditional),
+        outputs: instruction.traced_outputs(),
+        is_logged_first: instruction.ends_block_early(),
+    }
 }
 
 extern "C" fn enter_block(core: &mut Core, number: u32) -> bool {

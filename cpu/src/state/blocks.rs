@@ -159,7 +159,7 @@ impl Blocks {
     /// Counts a block that translated code has not.
     #[inline]
     pub(crate) fn enter(&mut self, span: Span, steps: u64) {
-        self.meter = Meter { budget: self.meter.budget - steps, current: key(span) };
+        self.meter = Meter { budget: self.meter.budget - steps, current: key(span), ..self.meter };
     }
 
     pub(crate) fn keep_plan(&mut self, number: usize, plan: Plan) {
@@ -178,12 +178,12 @@ impl Blocks {
     /// Prepares to run blocks from `step` to `end`.
     pub(crate) fn allow(&mut self, step: Step, end: Step) {
         let budget = (end - step).min(UNAFFORDABLE - 1);
-        (self.meter, self.end) = (Meter { budget, current: 0 }, step + budget);
+        (self.meter, self.end) = (Meter { budget, current: 0, ..self.meter }, step + budget);
     }
 
     /// Prepares to run the one instruction in `span` at `step`.
     pub(crate) fn allow_single(&mut self, step: Step, span: Span) {
-        (self.meter, self.end) = (Meter { budget: 0, current: key(span) }, step + 1);
+        (self.meter, self.end) = (Meter { budget: 0, current: key(span), ..self.meter }, step + 1);
     }
 
     /// The step after the current block.

@@ -34,6 +34,8 @@ pub(crate) struct Settings {
     /// This needs [`Engine::prepare_marks`].
     pub(crate) marks_accesses: bool,
     pub(crate) keeps_lowest_sp: bool,
+    /// This needs room at [`Meter::trace`].
+    pub(crate) traces: bool,
     pub(crate) traps_unaligned: bool,
     pub(crate) traps_division: bool,
 }
@@ -46,6 +48,16 @@ pub(crate) struct Meter {
     pub(crate) budget: u64,
     /// The last block that was entered: its size, above its address.
     pub(crate) current: u64,
+    /// Where the next word of the trace goes.
+    pub(crate) trace: *mut u32,
+}
+
+/// How translated code logs an instruction.
+#[repr(C)]
+pub(crate) struct Traced {
+    pub(crate) number: u32,
+    pub(crate) outputs: u16,
+    pub(crate) is_logged_first: bool,
 }
 
 /// What translated code must know of its block.
@@ -90,6 +102,7 @@ pub(crate) struct Embedder<C> {
     pub(crate) meter: *mut Meter,
     pub(crate) memory: *mut u8,
     pub(crate) note_translation: extern "C" fn(&mut C, Address, u32) -> BlockEntry,
+    pub(crate) note_traced: extern "C" fn(&mut C, Address, u32, bool) -> Traced,
     pub(crate) enter_block: extern "C" fn(&mut C, u32) -> bool,
     pub(crate) locate_code: extern "C" fn(&mut C, Address) -> i64,
     pub(crate) access: extern "C" fn(&mut C, Address, AccessKind, u64, HostPc) -> Outcome,
@@ -196,10 +209,11 @@ impl Engine {
     /// # Safety
     /// The callbacks run, so nothing that they touch may be borrowed.
     pub(crate) unsafe fn run(self, settings: Settings, is_single: bool) -> Option<u32> {
-        let Settings { marks_accesses, keeps_lowest_sp, traps_unaligned, traps_division } =
+        let Settings { marks_accesses, keeps_lowest_sp, traces, traps_unaligned, traps_division } =
             settings;
         let bits = u32::from(keeps_lowest_sp) << 15
             | u32::from(marks_accesses) << 16
+            | u32::from(traces) << 14
             | u32::from(traps_unaligned) << 18
             | u32::from(traps_division) << 19;
         unsafe { uc_embed_run(self.0, bits, is_single) }.try_into().ok()

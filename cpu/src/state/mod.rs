@@ -8,6 +8,7 @@ pub(crate) mod memory;
 
 pub(crate) mod register_file;
 pub(crate) mod stop;
+pub(crate) mod trace;
 pub(crate) mod trail;
 pub(crate) mod turns;
 pub(crate) mod watch;
