@@ -1,11 +1,12 @@
 //! Which member an address lies in, and whether it lies past the end of an array.
 
+use gimli::constants as dw;
 use thumbback_formats::{Address, Span};
 
 use crate::dies::MAX_DEPTH;
 use crate::names::Named;
 use crate::types::Kind;
-use crate::{Place, Symbols};
+use crate::{Place, Source, Symbols};
 
 /// An array that an access has run past.
 pub struct Overrun {
@@ -32,6 +33,13 @@ impl Symbols {
             .iter()
             .find(is_here)
             .map(|named| Place { of: named.of, ..Place::untyped(named.span) });
+        let place =
+            typed.filter(|place| place.span.contains(address)).unwrap_or(Place::untyped(span));
+        self.nesting_in((name.to_owned(), place), address)
+    }
+
+    /// `outer`, and then each member or element in it that holds `address`.
+    pub fn nesting_in(&self, outer: (String, Place), address: Address) -> Vec<(String, Place)> {
         let inner = |(name, place): &(String, Place)| match self.dies().kind(place.of?) {
             Kind::Array { element, .. } => {
                 let size = self.typed(0, element).span.len;
@@ -54,10 +62,6 @@ impl Symbols {
             }
             _ => None,
         };
-        let outer = (
-            name.to_owned(),
-            typed.filter(|place| place.span.contains(address)).unwrap_or(Place::untyped(span)),
-        );
         std::iter::successors(Some(outer), inner).take(MAX_DEPTH).collect()
     }
 
@@ -88,6 +92,36 @@ impl Symbols {
     /// Whether a place is a struct, a union or a class.
     pub fn is_record(&self, place: Place) -> bool {
         matches!(self.kind_of(place), Kind::Record(_))
+    }
+
+    /// The line that declares the static variable which holds `address`.
+    pub fn declaration_at(&self, address: Address) -> Option<Source> {
+        let (dies, start) = (self.dies(), self.object_at(address)?.1.start);
+        let (_, die) = dies
+            .iter()
+            .find(|(_, die)| die.is(dw::DW_TAG_variable) && die.address == Some(start))?;
+        Some(Source {
+            function: None,
+            file: Some(die.file.as_deref()?.to_owned()),
+            line: Some(die.line?),
+        })
+    }
+
+    /// Whether a place is a pointer.
+    pub fn is_pointer(&self, place: &Place) -> bool {
+        place.of.is_some_and(|of| matches!(self.dies().kind(of), Kind::Pointer(_)))
+    }
+
+    /// Whether a place is declared `volatile` or atomic.
+    pub fn is_volatile(&self, place: &Place) -> bool {
+        let dies = self.dies();
+        let chain =
+            std::iter::successors(place.of.map(|of| of.declared), |&index| dies.type_of(index));
+        let mut qualifiers =
+            chain.take(MAX_DEPTH).take_while(|&index| !dies[index].is(dw::DW_TAG_pointer_type));
+        qualifiers.any(|index| {
+            dies[index].is(dw::DW_TAG_volatile_type) || dies[index].is(dw::DW_TAG_atomic_type)
+        })
     }
 
     /// Whether a place is an array.

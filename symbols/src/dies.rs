@@ -171,7 +171,8 @@ impl Dies {
                 is_local() && location.storage(Span::new(0, 1 << 20)).is_empty()
             });
             let is_variant = parent.is_some_and(|parent| self[parent].is(dw::DW_TAG_variant));
-            if (die.is(dw::DW_TAG_subprogram) || is_variant)
+            let is_static = die.is(dw::DW_TAG_variable) && die.address.is_some();
+            if (die.is(dw::DW_TAG_subprogram) || is_variant || is_static)
                 && let Some(Value::FileIndex(index)) = entry.attr_value(dw::DW_AT_decl_file)
                 && let Some(program) = &unit.line_program
             {

@@ -42,6 +42,31 @@ impl Symbols {
         self.table.function_at(pc).map(|symbol| (symbol.name.as_str(), symbol.span))
     }
 
+    /// Where the functions start that start-up code gives an interrupt with no handler of its own.
+    pub fn default_handlers(&self) -> impl Iterator<Item = Address> {
+        const NAMES: [&str; 11] = [
+            "defaulthandler",
+            "intdefaulthandler",
+            "defaultisr",
+            "dummyhandler",
+            "unhandledexception",
+            "unusedinterruptvector",
+            "zirqspurious",
+            "blockinghandler",
+            "dummyhandlerdefault",
+            "unhandleduserirq",
+            "unusedisr",
+        ];
+        let is_named = |name: &str| {
+            name.len() < 32 && NAMES.contains(&name.to_lowercase().replace('_', "").as_str())
+        };
+        self.table
+            .all()
+            .iter()
+            .filter(move |symbol| symbol.is_code && is_named(&symbol.name))
+            .map(|symbol| symbol.span.start)
+    }
+
     pub(crate) fn innermost_function(&self, pc: Address) -> Option<String> {
         let dies = self.dies();
         let inner = |&scope: &usize| {

@@ -45,7 +45,7 @@ pub use copies::FunctionCopy;
 pub use coroutines::Suspension;
 pub use expression::{Expression, Locals};
 pub use functions::Function;
-pub use locals::{CodePoint, FrameState, Missing, SourceFrame, Variable};
+pub use locals::{CodePoint, FrameObject, FrameState, Missing, SourceFrame, Variable};
 pub use names::NameError;
 pub use place::{Place, parse_number, without_address_of};
 pub use statements::Statement;
@@ -128,6 +128,11 @@ impl Symbols {
         &self.firmware
     }
 
+    /// Whether any code has source lines.
+    pub fn has_lines(&self) -> bool {
+        !self.lines().rows.is_empty()
+    }
+
     /// The source of the instruction at `pc`.
     pub fn locate(&self, pc: Address) -> Source {
         let (file, line) = self.lines().at(pc).map(|(file, line)| (file.to_owned(), line)).unzip();
@@ -169,6 +174,13 @@ impl Symbols {
             .filter(|symbol| symbol.is_code)
             .filter(named)
             .map(|symbol| symbol.span.start)
+    }
+
+    /// Every variable that the symbol table lists with a size.
+    pub fn variables(&self) -> impl Iterator<Item = (&str, thumbback_formats::Span)> {
+        let variables =
+            self.table.all().iter().filter(|symbol| !symbol.is_code && symbol.span.len > 0);
+        variables.map(|symbol| (symbol.name.as_str(), symbol.span))
     }
 
     /// Where the variable with this name lies. Link-time optimisation may have given it a suffix.

@@ -59,6 +59,8 @@ pub struct Variable {
     pub of: Type,
     /// Where its block or its inlined function starts, unless it lives as long as the frame.
     pub scope_entry: Option<Address>,
+    /// The line that declares it.
+    pub line: Option<u32>,
     pub(crate) homes: Homes,
 }
 

@@ -133,8 +133,10 @@ impl<'data> Reader<'_, 'data> {
             None => self.homes(entry, dw::DW_AT_location)?,
         };
         let is_argument = entry.tag() == dw::DW_TAG_formal_parameter;
+        let own_line = entry.attr(dw::DW_AT_decl_line).and_then(|line| line.udata_value());
+        let line = own_line.map(|line| line as u32).or_else(|| self.dies[origin?].line);
         let variable =
-            Variable { name, is_argument, of, scope_entry: self.scope_entry(scope), homes };
+            Variable { name, is_argument, of, scope_entry: self.scope_entry(scope), line, homes };
         self.body.scopes[scope].variables.push(Arc::new(variable));
         self.declarations[scope].push(origin.map(|origin| self.dies.declaration(origin)));
         Ok(())
@@ -161,6 +163,7 @@ impl<'data> Reader<'_, 'data> {
                     is_argument: true,
                     of: dies.bare_type_of(argument)?,
                     scope_entry: self.scope_entry(scope),
+                    line: dies[argument].line,
                     homes: Homes::default(),
                 }))
             });
