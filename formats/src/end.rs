@@ -19,6 +19,10 @@ pub enum CrashKind {
     Idle,
     /// The run reached its limit, which the user counts as a failure.
     Limit,
+    /// This exception has no handler of its own, and the default one does not return.
+    NoHandler(u16),
+    /// The firmware spins with interrupts masked, as a kernel's failed assertion does.
+    Halt,
 }
 
 /// A crash and the step at which things went wrong, which may lie before the end.
@@ -71,6 +75,19 @@ pub enum EndReason {
     Truncated,
 }
 
+/// An allocator that a board file names.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Allocator {
+    /// The function that gives a block.
+    pub allocate: String,
+    /// The number of its argument that is the size, from 0.
+    pub size_argument: u8,
+    /// The function that takes a block back.
+    pub free: String,
+    /// The number of its argument that is the block, from 0.
+    pub pointer_argument: u8,
+}
+
 /// The last chunk of a run.
 #[derive(Clone, Debug, PartialEq, Eq, Encode)]
 pub struct End {
@@ -80,11 +97,21 @@ pub struct End {
     pub devices: DeviceNotes,
     /// The panic that the crash is, if it is one.
     pub panic: Option<Panic>,
+    /// The last step that is a watchdog's reset.
+    pub watchdog_reset: Option<Step>,
+    /// The allocators that the board names.
+    pub allocators: Vec<Allocator>,
 }
 
 impl From<EndReason> for End {
     fn from(reason: EndReason) -> Self {
-        Self { reason, devices: DeviceNotes::default(), panic: None }
+        Self {
+            reason,
+            devices: DeviceNotes::default(),
+            panic: None,
+            watchdog_reset: None,
+            allocators: Vec::new(),
+        }
     }
 }
 
@@ -98,11 +125,20 @@ impl<Context> Decode<Context> for End {
         if decoder.reader().peek_read(1).is_none() {
             return Ok(reason.into());
         }
-        Ok(Self { reason, devices: Decode::decode(decoder)?, panic: Decode::decode(decoder)? })
+        Ok(Self {
+            reason,
+            devices: Decode::decode(decoder)?,
+            panic: Decode::decode(decoder)?,
+            watchdog_reset: Decode::decode(decoder)?,
+            allocators: Decode::decode(decoder)?,
+        })
     }
 }
 
 impl EndReason {
+    /// The exit status of a run that has crashed.
+    pub const CRASH_STATUS: i32 = 139;
+
     /// The name in JSON.
     pub fn name(&self) -> &'static str {
         match self {
@@ -119,7 +155,7 @@ impl EndReason {
     pub fn code(&self) -> i32 {
         match self {
             Self::Exit(status) => *status,
-            Self::Crash(_) => 139,
+            Self::Crash(_) => Self::CRASH_STATUS,
             _ => 0,
         }
     }
@@ -134,6 +170,12 @@ impl std::fmt::Display for CrashKind {
             Self::Output(text) => write!(f, "the firmware printed {text:?}"),
             Self::Idle => f.write_str("the firmware went idle (--fail-on idle)"),
             Self::Limit => f.write_str("the run reached its limit (--fail-on limit)"),
+            Self::NoHandler(number) => {
+                write!(f, "{} has no handler", crate::exception::name(*number))
+            }
+            Self::Halt => f.write_str(
+                "the firmware spins with interrupts masked, as after a failed configASSERT",
+            ),
         }
     }
 }

@@ -33,7 +33,7 @@ pub use address_set::{AddressSet, Span};
 pub use amount::Amount;
 pub use chunk::is_recording;
 pub use devices::{DeviceNotes, Field, Guess, GuessBasis, RegisterFields};
-pub use end::{Code, Crash, CrashKind, End, EndReason, Panic};
+pub use end::{Allocator, Code, Crash, CrashKind, End, EndReason, Panic};
 pub use error::FormatError;
 pub use event::{
     Actor, ChannelOutput, Disturbance, Entry, Event, EventKind, Outside, PinChange,

@@ -14,7 +14,7 @@ pub const GRACE_STEPS: Step = 1_000_000;
 pub const DEFAULT_TURN: Step = 10_007;
 
 /// Functions that print why the firmware gives up, and never return.
-const REPORTING_SYMBOLS: [&str; 13] = [
+const REPORTING_SYMBOLS: [&str; 12] = [
     "__assert_func",
     "__assert_fail",
     "__aeabi_assert",
@@ -25,9 +25,20 @@ const REPORTING_SYMBOLS: [&str; 13] = [
     "rust_begin_unwind",
     "__rustc::rust_begin_unwind",
     "_defmt_panic",
-    "z_fatal_error",
     "app_error_fault_handler",
     "panic",
+];
+
+/// The functions that kernels call on a fatal error. The firmware carries on if one returns.
+const FATAL_HOOKS: [&str; 8] = [
+    "z_fatal_error",
+    "_tx_thread_stack_error_handler",
+    "osRtxErrorNotify",
+    "chSysHalt",
+    "core_panic",
+    "mbed_error",
+    "mbed_assert_internal",
+    "mbed_die",
 ];
 
 /// Each defmt statement calls one of these first.
@@ -44,6 +55,8 @@ pub(crate) struct Failure {
     pub(crate) name: String,
     /// Whether it gets [`GRACE_STEPS`] to print its message.
     pub(crate) reports: bool,
+    /// Whether its return takes the failure back.
+    pub(crate) may_return: bool,
 }
 
 /// When firmware time keeps pace with the host's clock.
@@ -92,6 +105,10 @@ pub struct Options {
     /// The table that decodes the firmware's defmt log.
     pub defmt: Option<Arc<Table>>,
     pub(crate) failures: Vec<Failure>,
+    /// The default handlers, if those and spinning assertions count as failures.
+    pub(crate) default_handlers: Option<Vec<Address>>,
+    /// Whether the firmware has a kernel whose assertions may set PRIMASK.
+    pub(crate) asserts_with_primask: bool,
     /// The entry of each function to return from at once, and its result.
     pub(crate) skips: Vec<(Address, Option<u32>)>,
     pub(crate) rtt_block: Option<Address>,
@@ -109,6 +126,7 @@ impl Options {
             address,
             name: function.name.clone(),
             reports: false,
+            may_return: false,
         }));
         Ok(())
     }
@@ -160,13 +178,19 @@ impl Options {
             DEFMT_STARTS.iter().flat_map(|name| symbols.entries_of(name)).collect();
     }
 
-    /// Counts the usual panic, assert and abort functions as crashes.
+    /// Counts the usual panic, assert and abort functions as crashes, and so default handlers and spinning assertions.
     pub fn fail_at_usual_symbols(&mut self, symbols: &Symbols) {
-        for name in REPORTING_SYMBOLS.into_iter().chain(["abort"]) {
-            let failure =
-                |address| Failure { address, name: name.to_owned(), reports: name != "abort" };
+        for name in REPORTING_SYMBOLS.into_iter().chain(FATAL_HOOKS).chain(["abort"]) {
+            let failure = |address| Failure {
+                address,
+                name: name.to_owned(),
+                reports: name != "abort",
+                may_return: FATAL_HOOKS.contains(&name),
+            };
             self.failures.extend(symbols.entries_of(name).map(failure));
         }
+        self.default_handlers = Some(symbols.default_handlers().collect());
+        self.asserts_with_primask = symbols.entries_of("vTaskSwitchContext").next().is_some();
     }
 }
 

@@ -71,6 +71,8 @@ pub struct Outcome {
     pub cores: Vec<Waiting>,
     /// What chaos did, up to a limit.
     pub disturbed: Vec<Disturbed>,
+    /// The lock-up that followed the crash, if one did.
+    pub lock_up: Option<thumbback_formats::Crash>,
     /// The failure of a device's program, which ends a run.
     pub failure: Option<String>,
     /// Why the console's output could not be written, which ends a run.
@@ -113,6 +115,8 @@ pub struct Resets {
     pub cause: Option<ResetCause>,
     /// The last instruction before it.
     pub pc: Address,
+    /// The step of the last that a watchdog made.
+    pub last_by_watchdog: Option<Step>,
 }
 
 impl Resets {

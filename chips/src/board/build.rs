@@ -90,6 +90,7 @@ impl Layers {
                 words: Vec::new(),
                 has_writable_flash: self.writable_flash == Some(true),
                 skips: self.skips.clone(),
+                allocators: self.allocators.clone(),
                 console_registers: Vec::new(),
                 has_own_vectors: self.has_own_vectors && !is_built_in,
                 rules: Vec::new(),

@@ -54,6 +54,8 @@ pub struct Board {
     pub words: Vec<(Address, u32)>,
     /// The functions to return from at once, each as `FUNCTION[=VALUE]`.
     pub skips: Vec<Located<String>>,
+    /// The allocators that `check` is to know, besides the usual ones.
+    pub allocators: Vec<thumbback_formats::Allocator>,
     /// The bytes whose writes go to the console.
     pub console_registers: Vec<Address>,
     /// Whether stores outside the image change the flash, where no model of its controller says when.

@@ -34,6 +34,8 @@ pub(super) struct BoardFile {
     #[serde(default)]
     pub(super) skip: Vec<Spanned<String>>,
     #[serde(default)]
+    pub(super) allocators: Vec<AllocatorEntry>,
+    #[serde(default)]
     pub(super) console_registers: Vec<Spanned<toml::Value>>,
     #[serde(default)]
     pub(super) words: BTreeMap<String, Spanned<u32>>,
@@ -51,6 +53,46 @@ pub(super) struct BoardFile {
     pub(super) memory: BTreeMap<String, Spanned<MemoryEntry>>,
     #[serde(default)]
     pub(super) peripherals: BTreeMap<String, Spanned<PeripheralEntry>>,
+}
+
+/// One of the first four arguments of a function, counted from 1.
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(try_from = "i64")]
+struct Argument(u8);
+
+impl TryFrom<i64> for Argument {
+    type Error = &'static str;
+
+    fn try_from(number: i64) -> Result<Self, Self::Error> {
+        (1..=4)
+            .contains(&number)
+            .then(|| Self(number as u8 - 1))
+            .ok_or("an argument is counted from 1 to 4")
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct AllocatorEntry {
+    allocate: String,
+    #[serde(default)]
+    size_argument: Argument,
+    free: String,
+    #[serde(default)]
+    pointer_argument: Argument,
+}
+
+impl From<AllocatorEntry> for thumbback_formats::Allocator {
+    fn from(
+        AllocatorEntry { allocate, size_argument, free, pointer_argument }: AllocatorEntry,
+    ) -> Self {
+        Self {
+            allocate,
+            size_argument: size_argument.0,
+            free,
+            pointer_argument: pointer_argument.0,
+        }
+    }
 }
 
 /// A board file's text and its name in messages.

@@ -47,6 +47,7 @@ pub struct Layers {
     pub(super) inputs: Entries<i32>,
     pub(super) words: Entries<u32>,
     pub(super) skips: Vec<Located<String>>,
+    pub(super) allocators: Vec<thumbback_formats::Allocator>,
     pub(super) console_registers: Vec<Located<toml::Value>>,
     /// Whether the user has said where the vector table lies.
     pub(super) has_own_vectors: bool,
@@ -161,6 +162,7 @@ impl Layers {
         self.chip = file.chip.map(|chip| source.locate(chip)).or(self.chip.take());
         self.wiring = file.wiring.map(|chip| source.locate(chip)).or(self.wiring.take());
         self.has_own_vectors |= file.vectors.is_some();
+        self.allocators.extend(file.allocators.into_iter().map(Into::into));
         self.skips.extend(file.skip.into_iter().map(|skip| source.locate(skip)));
         self.console_registers
             .extend(file.console_registers.into_iter().map(|register| source.locate(register)));

@@ -61,6 +61,7 @@ impl Machine {
         }
         self.chaos.note_entry(self.cpu.step(), number);
         self.cpu.enter(entry);
+        self.notice_missing_handler(entry);
         (self.sleep, self.event, self.stacking) = (None, true, Stacking::Push);
         self.idle.disturb();
         Ok(())

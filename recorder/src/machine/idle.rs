@@ -128,6 +128,7 @@ impl Machine {
         }
         let registers = *self.cpu.registers();
         if self.idle.start.is_none() {
+            self.notice_spinning_assertion(&registers);
             self.idle.next = step;
             if self.timer_is_armed(&registers) {
                 self.idle.postpone();

@@ -24,8 +24,13 @@ impl Machine {
         };
         let panic = if let EndReason::Crash(crash) = &reason { self.panic_of(crash) } else { None };
         self.world.console.flush();
-        let size =
-            self.finish_writing(End { reason: reason.clone(), devices, panic: panic.clone() })?;
+        let size = self.finish_writing(End {
+            reason: reason.clone(),
+            devices,
+            panic: panic.clone(),
+            watchdog_reset: self.resets.last_by_watchdog,
+            allocators: self.setup.board.allocators.clone(),
+        })?;
         let is_explained = size.is_some() && reason != EndReason::Exit(0);
         let mut words: Vec<(&Address, _)> = self.world.watch.words.iter().collect();
         words.sort_by_key(|(address, _)| **address);
@@ -59,6 +64,7 @@ impl Machine {
             defmt: self.world.console.defmt.report.clone(),
             rtt_damage: self.rtt_damage(),
             panic,
+            lock_up: self.lock_up.take(),
         })
     }
 }

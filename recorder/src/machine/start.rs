@@ -79,6 +79,7 @@ impl Machine {
             stacking: Stacking::Push,
             late_fault: None,
             failure: None,
+            lock_up: None,
             idle: Probe::new(0),
             time_limit: options
                 .max_time
@@ -130,6 +131,9 @@ impl Machine {
             in_a_row: if is_repeat { self.resets.in_a_row + 1 } else { 1 },
             cause: Some(cause),
             pc: pc.unwrap_or(self.cpu.registers().pc),
+            last_by_watchdog: matches!(cause, ResetCause::Watchdog | ResetCause::WindowWatchdog)
+                .then_some(self.cpu.step())
+                .or(self.resets.last_by_watchdog),
         };
         // The start-up code is about to clear what RTT still holds.
         if self.setup.mentions_rtt {

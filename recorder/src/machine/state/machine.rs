@@ -42,8 +42,10 @@ pub(crate) type Origin = Option<(Instant, u64)>;
 /// A failure that ends the run, unless the firmware recovers from it in time.
 pub(crate) struct PendingFailure {
     pub(crate) crash: Crash,
-    /// The fault handler whose return would clear it.
+    /// The handler whose return would clear it, or 0 if only a reset would.
     pub(crate) handler: Option<u16>,
+    /// Where a kernel's fatal hook returns to, if the firmware carries on.
+    pub(crate) return_address: Option<thumbback_formats::Address>,
     pub(crate) deadline: Step,
     /// The file and line that Rust's panic handler was given.
     pub(crate) panic_place: Option<(String, u32)>,
@@ -70,6 +72,7 @@ pub struct Machine {
     /// A fault that the last instruction raised after its step.
     pub(crate) late_fault: Option<FaultCause>,
     pub(crate) failure: Option<PendingFailure>,
+    pub(crate) lock_up: Option<Crash>,
     pub(crate) idle: Probe,
     pub(crate) intake: Intake,
     pub(crate) rtt: Rtt,
@@ -89,6 +92,7 @@ impl Machine {
         let skips = self.options.skips.iter().map(|&(address, _)| address);
         let statements = self.options.defmt_entries.iter().filter(|_| self.rtt.is_watch_resting());
         let all = failures
+            .chain(self.failure.as_ref().and_then(|failure| failure.return_address))
             .chain(skips)
             .chain(statements.copied())
             .chain(self.trials.site.map(|site| site.pc))
