@@ -1,0 +1,135 @@
+//! What is known about a value besides its bits.
+
+use thumbback_formats::{Address, Step};
+
+/// Where a value comes from. Of an instruction's inputs, the one that is latest in this list counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Origin {
+    Constant,
+    Unknown,
+    /// A constant that a function has returned. The tag's address is the returning instruction.
+    Returned,
+    /// Loaded from the tag's address, at the step whose low bits are the tag's number.
+    Loaded,
+    /// Made from pointers, and no longer one. It may be the distance between two objects.
+    Difference,
+    /// A pointer that was counted from the tag's address, in static memory.
+    Static,
+    /// As `Static`, in the frame whose life has the tag's number.
+    Frame,
+    /// A pointer into the block whose life has the tag's number.
+    Heap,
+}
+
+/// What has happened to a value since its origin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Motion {
+    /// Nothing. A pointer is the tag's address itself.
+    Exact,
+    /// Constants have been added to a pointer, or anything has been computed from a loaded value.
+    Moved,
+    /// A variable has been added to a pointer.
+    Indexed,
+    /// A pointer was an argument when it had the tag's address, so it means the object there.
+    Passed,
+}
+
+const NUMBER_BITS: u32 = 27;
+pub(crate) const NUMBER_MASK: u32 = (1 << NUMBER_BITS) - 1;
+
+/// An [`Origin`], a [`Motion`], a number and an address, in eight bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Tag {
+    packed: u32,
+    pub(crate) address: Address,
+}
+
+impl Tag {
+    pub(crate) const CONSTANT: Self = Self::new(Origin::Constant, 0, 0);
+    pub(crate) const UNKNOWN: Self = Self::new(Origin::Unknown, 0, 0);
+    pub(crate) const DIFFERENCE: Self = Self::new(Origin::Difference, 0, 0);
+
+    pub(crate) const fn new(origin: Origin, number: u32, address: Address) -> Self {
+        Self { packed: (origin as u32) << (NUMBER_BITS + 2) | number & NUMBER_MASK, address }
+    }
+
+    #[inline]
+    pub(crate) fn origin(self) -> Origin {
+        use Origin::*;
+        [Constant, Unknown, Returned, Loaded, Difference, Static, Frame, Heap]
+            [(self.packed >> (NUMBER_BITS + 2)) as usize]
+    }
+
+    #[inline]
+    pub(crate) fn motion(self) -> Motion {
+        use Motion::*;
+        [Exact, Moved, Indexed, Passed][(self.packed >> NUMBER_BITS & 3) as usize]
+    }
+
+    #[inline]
+    pub(crate) fn with_motion(self, motion: Motion) -> Self {
+        Self { packed: self.packed & !(3 << NUMBER_BITS) | (motion as u32) << NUMBER_BITS, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn starting_at(self, address: Address) -> Self {
+        Self { address, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn number(self) -> u32 {
+        self.packed & NUMBER_MASK
+    }
+
+    #[inline]
+    pub(crate) fn is_pointer(self) -> bool {
+        self.origin() >= Origin::Static
+    }
+
+    #[inline]
+    pub(crate) fn outranks(self, other: Self) -> bool {
+        self.packed > other.packed
+    }
+
+    /// Whether both were counted from the same address, in the same life.
+    #[inline]
+    pub(crate) fn has_same_start(self, other: Self) -> bool {
+        self.with_motion(Motion::Exact) == other.with_motion(Motion::Exact)
+    }
+
+    /// The step of a load, if it lies less than 2^27 steps before `now`. An older one seems later than it was.
+    pub(crate) fn load_time(self, now: Step) -> Step {
+        now - Step::from((now as u32).wrapping_sub(self.number()) & NUMBER_MASK)
+    }
+}
+
+/// A bit for each finding that a value results from.
+pub(crate) type Taint = u32;
+
+/// What is known about a register or a word of memory.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shadow {
+    /// The bits that were never written. If there are any, `tag` is from [`Shadow::unwritten`].
+    pub(crate) undefined: u32,
+    pub(crate) taint: Taint,
+    pub(crate) tag: Tag,
+}
+
+impl Shadow {
+    pub(crate) const UNKNOWN: Self = Self::of(Tag::UNKNOWN);
+
+    pub(crate) const fn of(tag: Tag) -> Self {
+        Self { undefined: 0, taint: 0, tag }
+    }
+
+    /// A word that the instruction at `pc` has allocated: `depth` bytes below its frame's top, or with 0 on the heap.
+    pub(crate) fn unwritten(pc: Address, depth: u32) -> Self {
+        Self { undefined: u32::MAX, taint: 0, tag: Tag::new(Origin::Unknown, depth, pc) }
+    }
+}
+
+impl Default for Shadow {
+    fn default() -> Self {
+        Self::UNKNOWN
+    }
+}
