@@ -1,33 +1,72 @@
-//! The value that a crash is about.
+//! The value or the decision that a crash or an exit is about.
 
-use thumbback_cpu::{COMPARISON, Flow};
+use thumbback_cpu::{Branch, Flow};
 use thumbback_formats::{CoreNumber, Crash, CrashKind, FaultCause, Span, Step};
 use thumbback_replayer::internal::Result;
 
+use crate::Explanation;
 use crate::why::explanation::SP;
 use crate::why::follow::Value;
 use crate::why::writers::{Writer, last_writer, replay_for, value_of};
-use crate::{Explanation, Link};
 
 const PC: u8 = 15;
 const OVERFLOW_HOOKS: [&str; 2] = ["vApplicationStackOverflowHook", "__stack_chk_fail"];
 
 impl Explanation<'_> {
-    /// The chain behind a crash, newest first.
-    pub fn of_crash(mut self, crash: &Crash) -> Result<Vec<Link>> {
+    /// Follows the value or the decision that a crash is about.
+    pub(crate) fn follow_crash(&mut self, crash: &Crash) -> Result<()> {
         let (core, step) = (crash.core.into(), self.cursor.run().check_time(crash.step)?);
         self.tell(step, "crash", crash.kind.to_string())?;
-        let values = match &crash.kind {
-            CrashKind::Fault(fault) => self.culprits(core, step, fault.cause)?,
-            CrashKind::Symbol(_) | CrashKind::Breakpoint(_) => {
-                self.compared(core, step, &crash.kind)?
+        let choices = match &crash.kind {
+            CrashKind::Fault(fault) => {
+                let values = self.culprits(core, step, fault.cause)?;
+                // A trap is no mistake in itself: the code has chosen it.
+                let cpu = &self.cursor.replay_at(step)?.cpu;
+                let is_trap = cpu
+                    .instruction_at(crash.at.address)
+                    .is_some_and(|own| own.branch(0) == Branch::Trap)
+                    && self.cursor.run().symbols()?.function_at(crash.at.address).is_some();
+                let choices = if is_trap { Vec::new() } else { self.follow_to_choices(values)? };
+                [vec![(step, is_trap)], choices].concat()
             }
-            _ => self
-                .give_up(step, "no value is at fault; name a variable to follow")
-                .map(|_| Vec::new())?,
+            CrashKind::NoHandler(_) | CrashKind::Idle | CrashKind::Limit => Vec::new(),
+            kind => {
+                self.tell_of_call(core, step, kind)?;
+                let decider = self.decider_of(step, matches!(kind, CrashKind::Output(_)))?;
+                match decider {
+                    Some(decider) => self.follow_decision(decider, true)?,
+                    None => self.give_up(step, "no comparison leads to it").map(|_| Vec::new())?,
+                }
+            }
         };
-        self.follow(values)?;
-        Ok(self.finish())
+        self.follow_choices(choices)
+    }
+
+    /// Follows the status of the exit that the run ends with at `end`.
+    pub(crate) fn follow_exit(&mut self, status: i32, end: Step) -> Result<()> {
+        const EXIT_EXTENDED: u32 = 0x20;
+        let run = self.cursor.run().clone();
+        let (symbols, last) = (run.symbols()?, end.saturating_sub(1).max(run.first()));
+        let mut call = None;
+        for name in ["_exit", "_Exit", "exit"] {
+            let found = self.last_run(symbols.entries_of(name).collect(), call.unwrap_or(end))?;
+            call = found.map(|(step, _)| step).or(call);
+        }
+        let (time, core) = (call.unwrap_or(last), run.core_at(last)?);
+        self.tell(time, "exit", format!("the firmware exits with status {status}"))?;
+        let registers = self.cursor.registers_of(core, time)?.0;
+        let choices = match call {
+            Some(_) => self.follow_to_choices(vec![Value::Register(core, 0, time)])?,
+            None if registers.r[0] == EXIT_EXTENDED => {
+                self.follow_to_choices(vec![Value::Memory(
+                    Span::new(registers.r[1].wrapping_add(4), 4),
+                    time,
+                    None,
+                )])?
+            }
+            None => self.follow_to_choices(vec![Value::Register(core, 1, time)])?,
+        };
+        self.follow_choices([vec![(time, false)], choices].concat())
     }
 
     fn culprits(&mut self, core: CoreNumber, step: Step, cause: FaultCause) -> Result<Vec<Value>> {
@@ -71,8 +110,7 @@ impl Explanation<'_> {
         Ok(Vec::new())
     }
 
-    /// For a failed assertion: what was last compared.
-    fn compared(&mut self, core: CoreNumber, step: Step, kind: &CrashKind) -> Result<Vec<Value>> {
+    fn tell_of_call(&mut self, core: CoreNumber, step: Step, kind: &CrashKind) -> Result<()> {
         if let CrashKind::Symbol(name) = kind {
             if OVERFLOW_HOOKS.contains(&name.as_str()) {
                 self.tell(
@@ -87,20 +125,6 @@ impl Explanation<'_> {
                 self.tell(call, "call", "the last call before it".into())?;
             }
         }
-        let Some((at, Writer::Instruction(Flow::Computed(inputs)))) =
-            last_writer(self.cursor, core, COMPARISON, step)?
-        else {
-            return self.give_up(step, "nothing was compared before it").map(|_| Vec::new());
-        };
-        let mut values = Vec::new();
-        for &input in &inputs {
-            values.push(format!("{:#x}", value_of(self.cursor, core, input, at)?));
-        }
-        self.tell(
-            at,
-            "compare",
-            format!("the last comparison before it, of {}", values.join(" and ")),
-        )?;
-        Ok(inputs.into_iter().map(|input| Value::Register(core, input, at)).collect())
+        Ok(())
     }
 }

@@ -1,8 +1,10 @@
 //! An explanation that is being built: the chain of steps that a value came through.
 
-use thumbback_cpu::Register;
+use thumbback_cpu::{Instruction, Operation, Operator, Register, Source};
 use thumbback_formats::{Address, Span, Step};
 use thumbback_replayer::internal::{Cursor, Result};
+
+use crate::Ownership;
 
 pub(crate) const SP: Register = 13;
 
@@ -20,12 +22,27 @@ pub struct Link {
     pub branch: usize,
     /// How often the value went through the same instruction.
     pub count: u64,
+    /// Whether the instruction changes the value, and does not just copy it.
+    pub(crate) is_arithmetic: bool,
+}
+
+/// A comparison that has decided something on the way to a failure.
+pub(crate) struct Comparison {
+    pub(crate) time: Step,
+    /// The conditional step that went by it.
+    pub(crate) decided: Step,
+    /// Whether the failure follows from it through nothing but status codes.
+    pub(crate) is_cause: bool,
+    /// What it compared, in words.
+    pub(crate) values: String,
 }
 
 /// Follows values backwards, and collects a [`Link`] for each step that they came through.
 pub struct Explanation<'a> {
     pub(crate) cursor: &'a mut Cursor,
+    pub(crate) ownership: Ownership,
     pub(crate) links: Vec<Link>,
+    pub(crate) comparisons: Vec<Comparison>,
     pub(crate) hops: usize,
     pub(crate) branch: usize,
     pub(crate) branches: usize,
@@ -40,7 +57,9 @@ impl<'a> Explanation<'a> {
     pub fn new(cursor: &'a mut Cursor) -> Self {
         Self {
             cursor,
+            ownership: Ownership::default(),
             links: Vec::new(),
+            comparisons: Vec::new(),
             hops: 0,
             branch: 0,
             branches: 1,
@@ -59,6 +78,13 @@ impl<'a> Explanation<'a> {
             return Ok(());
         }
         let (pc, branch) = (self.cursor.registers_at(time)?.0.pc, self.branch);
+        let instruction = self.cursor.replay_at(time)?.cpu.instruction_at(pc);
+        let copies = |own: Operation| {
+            own.operator == Operator::Move
+                || matches!(own.sources[1], Source::Immediate(0xFF | 0xFFFF))
+        };
+        let is_arithmetic =
+            kind == "compute" && !instruction.and_then(Instruction::operation).is_some_and(copies);
         match self
             .links
             .iter_mut()
@@ -66,7 +92,7 @@ impl<'a> Explanation<'a> {
         {
             Some(link) if link.time != time => link.count += 1,
             Some(link) if link.text == text => {}
-            _ => self.links.push(Link { time, kind, text, pc, branch, count: 1 }),
+            _ => self.links.push(Link { time, kind, text, pc, branch, count: 1, is_arithmetic }),
         }
         Ok(())
     }

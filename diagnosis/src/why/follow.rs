@@ -1,9 +1,9 @@
 //! Following a value backwards to where it came from.
 //!
 //! A hop goes from a register to the step that wrote it, or from memory to the store that did.
-//! Only data is followed, never the choice of a branch, and each hop is read from the replay.
+//! Each hop is read from the replay. `decisions` follows the choices of branches.
 
-use thumbback_cpu::{Access, Flow, Inputs, Ordering, Register, S0};
+use thumbback_cpu::{Access, FLAGS, Flow, Inputs, Ordering, Register, S0};
 use thumbback_formats::{Actor, CoreNumber, EventKind, PAGE_SIZE, Span, Step};
 use thumbback_replayer::internal::{Cursor, Result};
 
@@ -17,7 +17,7 @@ use crate::{Explanation, Link};
 const MAX_HOPS: usize = 20_000;
 const PROBE_HOPS: usize = 24;
 const MAX_BRANCHES: usize = 6;
-const MAX_LINKS: usize = 60;
+const MAX_LINKS: usize = 80;
 
 /// A value to follow.
 #[derive(Clone)]
@@ -320,7 +320,7 @@ impl Explanation<'_> {
                     self.check_store(core, step, span, (is_stack || is_save, is_restored))?;
                 }
                 let next = match register {
-                    Some(15) | None if write.by == Actor::Exception => CONSTANT,
+                    Some(15 | FLAGS) | None if write.by == Actor::Exception => CONSTANT,
                     Some(register) => Hop::From(vec![Value::Register(core, register, step)]),
                     None => {
                         return self.give_up(

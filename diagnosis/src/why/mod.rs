@@ -1,6 +1,8 @@
-//! `why`: following a value, or the value behind a crash, back to its source.
+//! Following a value, or the value and the decisions behind a failure, back to their source.
 
+mod control;
 mod crash;
+mod decisions;
 pub(crate) mod explanation;
 mod follow;
 mod overruns;

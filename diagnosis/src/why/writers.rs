@@ -1,6 +1,6 @@
 //! The last step that wrote a register, or some memory.
 
-use thumbback_cpu::{Access, BreakOn, Flow, Register, S0};
+use thumbback_cpu::{Access, BreakOn, FLAGS, Flow, Register, S0};
 use thumbback_formats::{Address, CoreNumber, EventKind, Span, Step};
 use thumbback_replayer::internal::{
     Cursor, Direction, Filter, Found, Interest, Progress, Replay, Result,
@@ -12,7 +12,7 @@ const MAX_IDLE_WRITES: usize = 8;
 
 /// What wrote a register.
 #[derive(Clone, PartialEq)]
-pub(super) enum Writer {
+pub(crate) enum Writer {
     Instruction(Flow),
     /// An exception return, from this word of its frame.
     Return(Address),
@@ -26,12 +26,16 @@ pub(super) enum Writer {
 }
 
 /// The registers in an exception frame, in order.
-pub(super) fn frame_registers() -> impl Iterator<Item = Option<Register>> {
-    [0, 1, 2, 3, 12, 14, 15].map(Some).into_iter().chain([None]).chain((S0..S0 + 16).map(Some))
+pub(crate) fn frame_registers() -> impl Iterator<Item = Option<Register>> {
+    [0, 1, 2, 3, 12, 14, 15]
+        .map(Some)
+        .into_iter()
+        .chain([Some(FLAGS)])
+        .chain((S0..S0 + 16).map(Some))
 }
 
 /// The last write to any of `span` before `time`.
-pub(super) fn last_write(cursor: &mut Cursor, span: Span, time: Step) -> Result<Option<Access>> {
+pub(crate) fn last_write(cursor: &mut Cursor, span: Span, time: Step) -> Result<Option<Access>> {
     let filter = Filter { watches: cursor.run().watches([], [span]), ..Filter::default() };
     match cursor
         .search(Direction::Backward, (cursor.run().first(), time), &filter, &mut || false)?
@@ -42,7 +46,7 @@ pub(super) fn last_write(cursor: &mut Cursor, span: Span, time: Step) -> Result<
 }
 
 /// As [`last_write`], but past a few writes to a part of `span` that changed nothing.
-pub(super) fn last_telling_write(
+pub(crate) fn last_telling_write(
     cursor: &mut Cursor,
     span: Span,
     time: Step,
@@ -58,7 +62,7 @@ pub(super) fn last_telling_write(
 }
 
 /// The last step before `time` that wrote a register of `core`.
-pub(super) fn last_writer(
+pub(crate) fn last_writer(
     cursor: &mut Cursor,
     core: CoreNumber,
     register: Register,
@@ -97,7 +101,7 @@ pub(super) fn last_writer(
 }
 
 /// The emulator at `time`, with the turn given to the core that takes that step.
-pub(super) fn replay_for(cursor: &mut Cursor, core: CoreNumber, time: Step) -> Result<&mut Replay> {
+pub(crate) fn replay_for(cursor: &mut Cursor, core: CoreNumber, time: Step) -> Result<&mut Replay> {
     let run = cursor.run().clone();
     let replay = cursor.replay_at(time)?;
     while replay.cpu.running() != core && replay.pass_turn(&run)? {}
@@ -122,7 +126,7 @@ fn possible_writers(
             let progress = replay.advance(&run, end)?;
             writers.extend(replay.cpu.take_hits().into_iter().map(|(step, _)| (step, None)));
             if let (Progress::Returned { slot, .. }, Some(index)) = (progress, index)
-                && (register < S0 || replay.cpu.has_restored_fp())
+                && (register < S0 || register == FLAGS || replay.cpu.has_restored_fp())
             {
                 let word = slot.wrapping_sub(24).wrapping_add(4 * index);
                 writers.push((replay.cpu.step() - 1, Some(Writer::Return(word))));
@@ -154,7 +158,7 @@ fn possible_writers(
     Ok(writers)
 }
 
-pub(super) fn value_of(
+pub(crate) fn value_of(
     cursor: &mut Cursor,
     core: CoreNumber,
     register: Register,

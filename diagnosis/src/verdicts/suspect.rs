@@ -1,0 +1,114 @@
+//! The most likely line for a failure that breaks no rule.
+
+use thumbback_formats::{CrashKind, Step};
+use thumbback_replayer::internal::Result;
+
+use super::verdict::Verdict;
+use crate::locate::Locator;
+use crate::why::explanation::Comparison;
+use crate::{Failure, Link, Location};
+
+/// The links that are looked up, of those that may be related places.
+const MAX_PLACES: usize = 24;
+
+fn is_same_line(a: &Location, b: &Location) -> bool {
+    (&a.source.file, a.source.line) == (&b.source.file, b.source.line)
+}
+
+/// The lines of the user's own code that have made the value, the latest first.
+pub(super) fn makers(
+    locator: &mut Locator,
+    links: &[Link],
+    before: Step,
+) -> Result<Vec<(String, Location)>> {
+    let role = |link: &Link| match link.kind {
+        "overrun" | "stack-overflow" => Some((0, "overwritten here")),
+        "store" | "dma" => Some((1, "stored here")),
+        "compute" if link.is_arithmetic => Some((1, "computed here")),
+        "compare" => Some((1, "decided here")),
+        "constant" => Some((2, "set here")),
+        "image" | "unwritten" | "device" | "guess" => Some((2, "read here")),
+        "load" | "compute" => Some((3, "passed on here")),
+        _ => None,
+    };
+    let mut ranked: Vec<_> = links
+        .iter()
+        .filter(|link| link.time < before)
+        .filter_map(|link| Some((role(link)?, link.time)))
+        .collect();
+    ranked.sort_by_key(|&((rank, _), time)| (rank, !time));
+    let mut places = Vec::new();
+    for ((_, role), time) in ranked.into_iter().take(MAX_PLACES) {
+        let location = locator.at(time)?;
+        // At -O0 each argument is stored in the line that opens its function.
+        let head = locator.cursor.run().symbols()?.function_head(location.pc);
+        let is_prologue =
+            head.is_some_and(|head| head.line == location.source.line) && role == "stored here";
+        places.extend(
+            (locator.ownership.is_own(&location.source) && !is_prologue)
+                .then(|| (role.to_owned(), location)),
+        );
+    }
+    Ok(places)
+}
+
+/// A suspect for a crash or an exit, from the chain behind it.
+pub(super) fn suspect(
+    locator: &mut Locator,
+    failure: &Failure,
+    links: &[Link],
+    comparisons: &[Comparison],
+) -> Result<Option<Verdict>> {
+    let Some(end) = links.iter().find(|link| matches!(link.kind, "crash" | "exit")) else {
+        return Ok(None);
+    };
+    let mut failed = locator.at(end.time)?;
+    if !locator.ownership.is_own(&failed.source) && end.time > locator.cursor.run().first() {
+        failed = locator.at(end.time - 1)?;
+    }
+    let causes: Vec<_> = comparisons.iter().filter(|own| own.is_cause).collect();
+    let last_cause = causes.last().map(|own| locator.at(own.time)).transpose()?;
+    let mut places = makers(locator, links, causes.last().map_or(end.time, |own| own.time))?;
+    let is_fault =
+        matches!(failure, Failure::Crash(crash) if matches!(crash.kind, CrashKind::Fault(_)));
+    let first_maker = places
+        .iter()
+        .position(|(_, place)| !is_same_line(place, last_cause.as_ref().unwrap_or(&failed)));
+    let (kind, text, location) = match (causes.last().zip(last_cause.clone()), first_maker) {
+        // The first comparison only notices the failure. One that has set a status has caused it.
+        (Some((cause, location)), maker) if causes.len() > 1 || is_fault || maker.is_none() => (
+            "comparison",
+            format!("this comparison, of {}, leads to the failure: {}", cause.values, end.text),
+            location,
+        ),
+        (_, Some(index)) => (
+            "value",
+            format!("the value from this line leads to the failure: {}", end.text),
+            places.remove(index).1,
+        ),
+        _ => ("fault", end.text.clone(), failed.clone()),
+    };
+    let noticed = last_cause.filter(|_| kind == "value").unwrap_or(failed);
+    let callers = locator.own_frames(location.time)?.into_iter().skip(1).take(1);
+    for caller in callers.collect::<Vec<_>>() {
+        places.push((
+            "called from here".into(),
+            locator.charged_to(location.time, location.pc, Some(caller))?,
+        ));
+    }
+    places.extend(
+        locator
+            .ownership
+            .is_own(&noticed.source)
+            .then(|| ("the failure shows here".into(), noticed)),
+    );
+    // The place of the failure comes last, and must not be crowded out.
+    let mut verdict = Verdict::suspect(kind, text, location, places.iter().cloned());
+    if let Some((role, place)) =
+        places.pop().filter(|(_, place)| !is_same_line(place, &verdict.location) && is_fault)
+    {
+        verdict.related.truncate(crate::finding::MAX_RELATED - 1);
+        crate::finding::add_related(&mut verdict.related, &verdict.location, &role, place);
+    }
+    Ok(locator.ownership.is_own(&verdict.location.source).then_some(verdict))
+}
