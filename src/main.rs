@@ -2,6 +2,7 @@
 
 mod arguments;
 mod caveats;
+mod checking;
 mod commands;
 mod logging;
 mod output;

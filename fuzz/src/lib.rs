@@ -9,6 +9,9 @@ mod arguments;
 #[path = "../../src/caveats.rs"]
 mod caveats;
 #[allow(dead_code)]
+#[path = "../../src/checking.rs"]
+mod checking;
+#[allow(dead_code)]
 #[path = "../../src/commands/mod.rs"]
 mod commands;
 #[allow(dead_code)]

@@ -6,7 +6,7 @@ use clap::{Parser, ValueEnum};
 use thumbback_formats::Step;
 use thumbback_questions::{
     EventsQuestion, HistoryQuestion, ask_events, ask_history, ask_mem, ask_stack, ask_tasks,
-    ask_why, ask_why_it_crashed, printable,
+    ask_why, ask_why_it_failed, failure_of, printable,
 };
 use thumbback_replayer::internal::{Time, seconds};
 
@@ -179,7 +179,13 @@ impl Replayed {
             }
             Command::Why { place: None, .. } => {
                 let crash = self.debugger.crash()?;
-                print(&ask_why_it_crashed(&mut self.debugger.cursor, crash.as_ref())?);
+                let failure = failure_of(&mut self.debugger.cursor, crash.as_ref())?;
+                print(&ask_why_it_failed(
+                    &mut self.debugger.cursor,
+                    &failure,
+                    &Default::default(),
+                    &|_| {},
+                )?);
             }
             Command::Reset { .. } => self.debugger.reset().map(|()| self.note_jump())?,
             Command::Finishing { pc, caller_sp, jump } => {

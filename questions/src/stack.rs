@@ -37,6 +37,13 @@ pub struct FrameLine {
     source: Source,
 }
 
+impl FrameLine {
+    /// Its function and its line.
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+}
+
 /// The frames at `time` of the core that `cursor` shows.
 pub(crate) fn current_stack(cursor: &mut Cursor, time: Step) -> Result<Stack<'_>> {
     let mut tasks = Tasks::new(cursor.run());

@@ -2,6 +2,7 @@
 
 mod boards;
 mod calls;
+mod check;
 mod chips;
 mod completions;
 mod cut;
@@ -91,8 +92,10 @@ commands! {
     Calls(Ask<calls::Calls>),
     /// List exceptions, faults, resets, sleeps and console lines
     Events(Ask<events::Events>),
-    /// Follow a value back to where it came from, or say why the run crashed
+    /// Name the line that a failure is blamed on, or follow a value back to where it came from
     Why(Ask<why::Why>),
+    /// List the rules that a run has broken: heap, stack, bounds, concurrency, interrupts and waits
+    Check(check::Check),
     /// List the accesses from different cores that nothing orders
     Races(Ask<races::Races>),
     /// Show a whole run: cycles, call trees, signatures, packs, exports and a report

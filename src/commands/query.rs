@@ -8,7 +8,9 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use thumbback_replayer::internal::Cursor;
 
-use super::{Question, calls, events, history, info, mem, print, races, regs, stack, tasks, why};
+use super::{
+    Question, calls, check, events, history, info, mem, print, races, regs, stack, tasks, why,
+};
 use crate::arguments::Recording;
 use crate::caveats::{self, Marked};
 use crate::output::{self, CANNOT_WRITE, Sink};
@@ -83,7 +85,8 @@ fn ask<Q: Question>(
 }
 
 pub fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut Line<impl Write>) -> Result<()> {
-    const OPS: &str = "info, mem, regs, tasks, stack, print, history, calls, events, why or races";
+    const OPS: &str =
+        "info, mem, regs, tasks, stack, print, history, calls, events, why, check or races";
     let mut fields: Map<_, _> =
         serde_json::from_slice(request).context("a request must be one JSON object")?;
     let Some(Value::String(op)) = fields.remove("op") else {
@@ -103,6 +106,7 @@ pub fn answer(request: &[u8], cursor: &mut Cursor, sink: &mut Line<impl Write>) 
         "calls" => ask::<calls::Calls>(fields, cursor, sink),
         "events" => ask::<events::Events>(fields, cursor, sink),
         "why" => ask::<why::Why>(fields, cursor, sink),
+        "check" => ask::<check::Request>(fields, cursor, sink),
         "races" => ask::<races::Races>(fields, cursor, sink),
         _ => bail!("there is no op `{op}`; use {OPS}"),
     }

@@ -1,17 +1,18 @@
 //! `thumbback why`.
 
 use anyhow::Result;
-use thumbback_questions::{ask_why, ask_why_it_crashed, ask_why_it_failed};
+use thumbback_questions::{ask_why, ask_why_it_failed, failure_of, last_fault_up_to};
 use thumbback_replayer::internal::Cursor;
 
 use super::Question;
 use crate::arguments::{self, When};
-use crate::output::Sink;
+use crate::checking::OwnershipFlags;
+use crate::output::{self, Sink};
 
 #[derive(clap::Args, serde::Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Why {
-    /// The place whose value is followed [default: the value that the run crashed on]
+    /// The place whose value is followed [default: what the run failed on]
     #[arg(value_name = "WHERE")]
     #[serde(rename = "where", default, deserialize_with = "arguments::some_text_or_number")]
     place: Option<String>,
@@ -21,16 +22,25 @@ pub struct Why {
     /// The time. Without WHERE, the last fault up to it is explained [default: end]
     #[arg(long, value_name = "TIME")]
     at: Option<When>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    ownership: OwnershipFlags,
 }
 
 impl Question for Why {
     fn answer(self, cursor: &mut Cursor, sink: &mut impl Sink) -> Result<()> {
         let run = cursor.run().clone();
         let time = self.at.unwrap_or(When::END).step(&run)?;
-        sink.one(&match (self.place, self.at) {
-            (Some(place), _) => ask_why(cursor, &place, self.len, time)?,
-            (None, Some(_)) => ask_why_it_failed(cursor, time)?,
-            (None, None) => ask_why_it_crashed(cursor, run.crash())?,
-        })
+        let failure = match (self.place, self.at) {
+            (Some(place), _) => return sink.one(&ask_why(cursor, &place, self.len, time)?),
+            (None, Some(_)) => last_fault_up_to(cursor, time)?,
+            (None, None) => failure_of(cursor, None)?,
+        };
+        let bar = output::progress("checking", failure.time().saturating_sub(run.first()));
+        let answer = ask_why_it_failed(cursor, &failure, &self.ownership.ownership(), &|steps| {
+            bar.inc(steps)
+        })?;
+        drop(bar);
+        sink.one(&answer)
     }
 }
