@@ -155,6 +155,10 @@ impl Debug {
         let reason = machine.live_end();
         let outcome = machine.finish(reason);
         lock(&recorder.terminal).take();
-        User::new(Summary::new(&self.flags, &setup, &symbols), stop).conclude(outcome, &written)
+        User::new(Summary::new(&self.flags, &setup, &symbols), stop).conclude(
+            outcome,
+            &written,
+            &Default::default(),
+        )
     }
 }

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use thumbback_recorder::Machine;
 
-use crate::running::{self, RunFlags, Summary, User, WatchedFlags};
+use crate::running::{self, JudgeFlags, RunFlags, Summary, User, WatchedFlags};
 
 #[derive(clap::Args)]
 pub struct Record {
@@ -13,6 +13,8 @@ pub struct Record {
     flags: RunFlags,
     #[command(flatten)]
     watched: WatchedFlags,
+    #[command(flatten)]
+    judged: JudgeFlags,
 }
 
 impl Record {
@@ -20,6 +22,7 @@ impl Record {
         let (setup, mut options, symbols) = self.flags.load()?;
         self.watched.apply(&mut options);
         let destination = self.flags.destination()?;
+        let judge = self.judged.judge(&destination)?;
         let stop = running::stop_flag()?;
         let console = self.flags.console(&setup, &destination)?;
         let mut machine = Machine::new(setup.clone(), options, console)?;
@@ -29,6 +32,6 @@ impl Record {
             user.save_on_signal(path.clone())?;
         }
         let outcome = machine.record(Some(output), &mut user);
-        user.conclude(outcome, &written)
+        user.conclude(outcome, &written, &judge)
     }
 }

@@ -4,6 +4,8 @@ mod channel_files;
 mod destination;
 mod flags;
 mod guesses;
+mod judge;
+mod junit;
 mod log_notes;
 mod saved_board;
 mod summary;
@@ -20,10 +22,11 @@ use anyhow::{Result, bail};
 pub use destination::{Destination, Written};
 pub use flags::RunFlags;
 use flags::Switch;
+pub use judge::{Judge, JudgeFlags, Judgement};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
 pub use summary::Summary;
 pub use terminal::RawTerminal;
-use thumbback_formats::Step;
+use thumbback_formats::{EndReason, Step};
 use thumbback_recorder::{Observer, Outcome, RealTime, Resets, Stuck};
 
 use crate::output::note;
@@ -81,10 +84,21 @@ impl<'a> User<'a> {
     }
 
     /// Prints the summary, and gives the exit status.
-    pub fn conclude(mut self, outcome: io::Result<Outcome>, written: &Written) -> Result<ExitCode> {
+    pub fn conclude(
+        mut self,
+        outcome: io::Result<Outcome>,
+        written: &Written,
+        judge: &Judge,
+    ) -> Result<ExitCode> {
         self.terminal = None;
         let outcome = outcome.map_err(|error| written.failure(&error))?;
-        self.summary.print(&outcome, written.path.as_deref());
+        let judgement = judge.look(&outcome, written.path.as_deref())?;
+        self.summary.print(&outcome, written.path.as_deref(), &judgement);
+        judge.write_junit(
+            "record",
+            self.summary.firmware(),
+            Some((&outcome.reason, &judgement)),
+        )?;
         self.summary.save_board(&outcome)?;
         if let Some(error) =
             outcome.channels.error.filter(|error| error.kind() != io::ErrorKind::BrokenPipe)
@@ -98,6 +112,9 @@ impl<'a> User<'a> {
             }
             // A status has eight bits, and a failure must not wrap round to success.
             _ => Ok(match outcome.reason.code() {
+                0 if !judgement.findings.is_empty() => {
+                    ExitCode::from(EndReason::CRASH_STATUS as u8)
+                }
                 status if status != 0 && status as u8 == 0 => ExitCode::FAILURE,
                 status => ExitCode::from(status as u8),
             }),

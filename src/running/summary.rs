@@ -4,25 +4,16 @@ use std::path::Path;
 
 use indicatif::{DecimalBytes, HumanCount};
 use thumbback_formats::{Crash, CrashKind, EndReason, Fault, FaultCause};
-use thumbback_questions::CrashSite;
+use thumbback_questions::{CrashSite, FindingLine, source_text};
 use thumbback_recorder::{Outcome, Resets, Setup, Stuck, Waiting};
 use thumbback_replayer::internal::seconds;
 use thumbback_symbols::Symbols;
 
-use super::{RunFlags, guesses, log_notes};
+use super::{Judgement, RunFlags, guesses, log_notes};
 use crate::output::{note, shell_word};
 
 const MAX_WAITS: usize = 4;
-const MAX_SOURCE_BYTES: u64 = 16 << 20;
-
-/// The text of a line, if its file is on this machine.
-fn source_text(path: &str, line: u32) -> Option<String> {
-    std::fs::metadata(path)
-        .ok()
-        .filter(|metadata| metadata.is_file() && metadata.len() <= MAX_SOURCE_BYTES)?;
-    let text = String::from_utf8_lossy(&std::fs::read(path).ok()?).into_owned();
-    Some(text.lines().nth(line.checked_sub(1)? as usize)?.trim().replace('\t', " "))
-}
+const MAX_FINDINGS: usize = 10;
 
 /// What the firmware needs that thumbback lacks, if that is why it crashed.
 fn lacking_feature(crash: &Crash) -> Option<&'static str> {
@@ -38,6 +29,35 @@ fn lacking_feature(crash: &Crash) -> Option<&'static str> {
     instruction.needs_armv8_1().then_some(
         "that instruction needs Armv8.1-M, which thumbback lacks; build with -mcpu=cortex-m33",
     )
+}
+
+fn print_judgement(judgement: &Judgement, name: &str) {
+    let verdict = judgement.why.as_ref().and_then(|why| why.verdict.as_ref()?.as_ref());
+    let is_other = |finding: &&FindingLine| {
+        verdict.is_none_or(|own| {
+            (own.blame.kind, own.blame.site.time) != (finding.blame.kind, finding.blame.site.time)
+        })
+    };
+    judgement
+        .findings
+        .iter()
+        .filter(is_other)
+        .take(MAX_FINDINGS)
+        .for_each(|finding| note(&finding.to_string()));
+    match judgement.findings.len() {
+        0 => {}
+        1 => note("thumbback: 1 finding, which counts as a crash (--check)"),
+        count => note(&format!(
+            "thumbback: {count} findings, which count as a crash (--check); `thumbback check {name}` lists them"
+        )),
+    }
+    match verdict {
+        Some(verdict) => note(&verdict.to_string()),
+        None if judgement.has_failure && judgement.why.is_none() => {
+            note(&format!("for the verdict, run `thumbback why {name}`"))
+        }
+        None => {}
+    }
 }
 
 pub struct Summary<'a> {
@@ -74,7 +94,12 @@ impl<'a> Summary<'a> {
         self.flags.save_board(self.setup, outcome)
     }
 
-    pub fn print(&mut self, outcome: &Outcome, path: Option<&Path>) {
+    /// The image that the run is named after.
+    pub fn firmware(&self) -> &Path {
+        &self.flags.firmware[self.flags.firmware.len() - 1]
+    }
+
+    pub fn print(&mut self, outcome: &Outcome, path: Option<&Path>, judgement: &Judgement) {
         let (setup, symbols) = (self.setup, self.symbols);
         let mut start = String::new();
         match &outcome.reason {
@@ -101,9 +126,21 @@ impl<'a> Summary<'a> {
                     note("  build it with -g to see source lines");
                 }
                 lacking_feature(crash).into_iter().for_each(|text| note(&format!("  {text}")));
+                if let Some(lock_up) = &outcome.lock_up {
+                    let place = symbols.locate(lock_up.at.address);
+                    note(&format!("  then, at step {} in {place}: {}", lock_up.step, lock_up.kind));
+                }
                 start = format!(" --at {}", crash.step);
             }
-            EndReason::Exit(status) => note(&format!("thumbback: exit with status {status}")),
+            EndReason::Exit(status) => {
+                note(&format!("thumbback: exit with status {status}"));
+                if let Some(fault) = &judgement.fault {
+                    note(&format!(
+                        "  after a {}",
+                        CrashSite::new(fault, symbols, setup.board.cores)
+                    ));
+                }
+            }
             EndReason::Limit => note("thumbback: stopped at its limit"),
             EndReason::Idle if setup.board.cores == 1 => {
                 note("thumbback: idle, with nothing left that could wake the core")
@@ -140,6 +177,7 @@ impl<'a> Summary<'a> {
         }
         let name = path.map(|path| shell_word(&path.to_string_lossy()));
         log_notes::print(outcome, setup, name.as_deref().unwrap_or("RUN"), self.flags.defmt);
+        print_judgement(judgement, name.as_deref().unwrap_or("RUN"));
         note(&format!(
             "recorded {} steps ({} of firmware time) on {} to {}, {}",
             HumanCount(outcome.steps),
@@ -149,8 +187,11 @@ impl<'a> Summary<'a> {
             DecimalBytes(outcome.size),
         ));
         let name = name.as_deref().unwrap_or("RUN");
-        let why =
-            if start.is_empty() { String::new() } else { format!(", or thumbback why {name}") };
+        let why = if start.is_empty() && !judgement.has_failure && !is_idle {
+            String::new()
+        } else {
+            format!(", or thumbback why {name}")
+        };
         note(&format!("next: thumbback serve {name}{start}{why}"));
     }
 }

@@ -4,26 +4,28 @@ mod shrink;
 
 use std::io::{self, IsTerminal, Read, Write};
 use std::ops::RangeInclusive;
+use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
+use std::time::Instant;
 
 use anyhow::{Result, anyhow, bail, ensure};
 use indicatif::HumanCount;
 use thumbback_formats::{EndReason, Output, Step};
-use thumbback_questions::ask_why_it_crashed;
 use thumbback_recorder::{
     Chaos, Console, Input, Machine, Observer, Options, Outcome, Setup, SharedInput,
 };
-use thumbback_replayer::internal::{Cursor, Run};
 
 use crate::arguments::{some_steps, steps};
 use crate::output::{self, Format, Sink, note};
-use crate::running::{self, RunFlags, Summary};
+use crate::running::{self, Judge, JudgeFlags, RunFlags, Summary};
 
 const DEFAULT_RUNS: u64 = 1000;
 /// Without `--max-steps`: the limit of the undisturbed run, and how much longer others may be.
 const DEFAULT_STEPS: Step = 10_000_000;
 const SLACK: Step = 10;
+/// The exit status of `--expect-pass` when a run fails.
+const HAS_FAILED: u8 = 3;
 const MAX_INPUT_BYTES: u64 = 256 << 20;
 
 #[derive(clap::Args)]
@@ -36,6 +38,11 @@ pub struct Hunt {
     /// Try the seeds from A up to B, without B [default: from 0]
     #[arg(long, value_name = "A..B", value_parser = seeds)]
     seeds: Option<RangeInclusive<u64>>,
+    /// Exit with 0 if no run fails, and with 3 if one does, as a CI job wants
+    #[arg(long)]
+    expect_pass: bool,
+    #[command(flatten)]
+    judged: JudgeFlags,
 }
 
 fn seeds(text: &str) -> Result<RangeInclusive<u64>, String> {
@@ -56,6 +63,7 @@ struct Trial {
     options: Options,
     input: SharedInput,
     stop: Arc<AtomicBool>,
+    judge: Judge,
 }
 
 struct Searched {
@@ -70,11 +78,16 @@ struct Searched {
 struct Runner<'a> {
     trial: &'a Trial,
     machine: Option<Machine>,
+    /// When runs are to be stopped.
+    deadline: Option<Instant>,
 }
 
-impl Observer for &Trial {
+/// Stops a run at Ctrl-C, or at a deadline.
+struct Patience<'a>(&'a AtomicBool, Option<Instant>);
+
+impl Observer for Patience<'_> {
     fn goes_on(&mut self, _step: Step) -> bool {
-        !self.stop.load(Ordering::Relaxed)
+        !self.0.load(Ordering::Relaxed) && self.1.is_none_or(|deadline| Instant::now() < deadline)
     }
 }
 
@@ -82,6 +95,23 @@ impl Runner<'_> {
     /// A run that leaves nothing but its outcome.
     fn run(&mut self, chaos: Chaos) -> Result<Outcome> {
         self.record(chaos, self.trial.console(Box::new(io::sink())), None)
+    }
+
+    /// Gives a run's outcome, and whether it fails. With `--check` that takes a recording.
+    fn try_once(&mut self, chaos: Chaos) -> Result<(Outcome, bool)> {
+        let (outcome, has_findings) = if self.trial.judge.checks {
+            let mut file = tempfile::NamedTempFile::new()?;
+            let output = Output::Stream(Box::new(file.as_file_mut().try_clone()?));
+            let outcome =
+                self.record(chaos, self.trial.console(Box::new(io::sink())), Some(output))?;
+            let has_findings = outcome.reason.code() == 0
+                && !self.trial.judge.findings(file.path(), true)?.is_empty();
+            (outcome, has_findings)
+        } else {
+            (self.run(chaos)?, false)
+        };
+        let fails = has_findings || outcome.reason.code() != 0;
+        Ok((outcome, fails))
     }
 
     fn record(
@@ -96,7 +126,10 @@ impl Runner<'_> {
             Some(machine) => machine.again(options, console),
             None => Machine::new(self.trial.setup.clone(), options, console),
         };
-        let mut outcome = self.machine.insert(machine?).record(output, &mut self.trial)?;
+        let mut outcome = self
+            .machine
+            .insert(machine?)
+            .record(output, &mut Patience(&self.trial.stop, self.deadline))?;
         outcome.failure.take().map_or(Ok(outcome), |failure| bail!(failure))
     }
 }
@@ -113,7 +146,7 @@ fn read_input() -> Vec<u8> {
 
 impl Trial {
     fn runner(&self) -> Runner<'_> {
-        Runner { trial: self, machine: None }
+        Runner { trial: self, machine: None, deadline: None }
     }
 
     fn console(&self, output: Box<dyn Write + Send>) -> Console {
@@ -135,9 +168,10 @@ impl Trial {
                 {
                     return anyhow::Ok(());
                 }
-                let outcome = runner.run(Chaos::Seed(seeds.start() + index));
-                let reason = outcome.inspect_err(|_| lowest.store(0, Ordering::Relaxed))?.reason;
-                if reason.code() != 0 {
+                let tried = runner.try_once(Chaos::Seed(seeds.start() + index));
+                let (Outcome { reason, .. }, fails) =
+                    tried.inspect_err(|_| lowest.store(0, Ordering::Relaxed))?;
+                if fails {
                     lowest.fetch_min(index, Ordering::Relaxed);
                 } else if reason != *calm && matches!(reason, EndReason::Idle | EndReason::Limit) {
                     hangs.fetch_add(1, Ordering::Relaxed);
@@ -159,30 +193,33 @@ impl Trial {
 }
 
 impl Hunt {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self) -> Result<ExitCode> {
         let (setup, mut options, symbols) = self.flags.load()?;
         let (destination, has_limit) = (self.flags.destination()?, options.max_steps.is_some());
         ensure!(destination.is_file(), "-o: `hunt` reads its recording again; name a file");
         options.max_steps.get_or_insert(DEFAULT_STEPS);
         let input = Arc::new(LazyLock::new(read_input as fn() -> _));
-        let mut trial = Trial { setup, options, input, stop: running::stop_flag()? };
+        let judge = self.judged.judge(&destination)?;
+        let mut trial = Trial { setup, options, input, stop: running::stop_flag()?, judge };
         let copies = self.flags.channel_copies(&trial.setup)?;
         // The path is held from the start, so that a second hunt cannot replace what this one finds.
         let (output, written) = destination.create(self.flags.ring)?;
-        let calm = trial.runner().run(Chaos::Off)?;
+        let (calm, fails_by_itself) = trial.runner().try_once(Chaos::Off)?;
+        let setup = trial.setup.clone();
+        let mut summary = Summary::new(&self.flags, &setup, &symbols);
         self.flags.save_board(&trial.setup, &calm)?;
         if !has_limit && matches!(calm.reason, EndReason::Exit(0) | EndReason::Idle) {
             trial.options.max_steps = Some((calm.steps * SLACK).max(DEFAULT_STEPS / SLACK));
         }
         let limit = HumanCount(trial.options.max_steps.unwrap_or(0));
         note(&format!("each run is limited to {limit} steps; change that with --max-steps"));
-        let chaos = if calm.reason.code() != 0 {
+        let chaos = if fails_by_itself {
             note("the firmware fails by itself, and needs no chaos");
             Chaos::Off
         } else {
             let runs =
                 self.runs.unwrap_or(if self.seeds.is_some() { u64::MAX } else { DEFAULT_RUNS });
-            let all = self.seeds.unwrap_or(0..=u64::MAX);
+            let all = self.seeds.clone().unwrap_or(0..=u64::MAX);
             let seeds = *all.start()..=all.start().saturating_add(runs - 1).min(*all.end());
             let Searched { seed, runs, hangs } = trial.search(&seeds, &calm.reason)?;
             let Some(seed) = seed else {
@@ -192,11 +229,16 @@ impl Hunt {
                         "but {hangs} hung, unlike the undisturbed run: add --fail-on idle,limit"
                     ),
                 };
-                bail!(
-                    "no failure in {} runs of up to {limit} steps, from seed {} on; {advice}",
+                let text = format!(
+                    "no failure in {} runs of up to {limit} steps, from seed {} on",
                     HumanCount(runs),
                     seeds.start()
                 );
+                ensure!(!trial.stop.load(Ordering::Relaxed), "{text}; the hunt was interrupted");
+                trial.judge.write_junit("hunt", summary.firmware(), None)?;
+                ensure!(self.expect_pass, "{text}; {advice}");
+                note(&if hangs == 0 { text } else { format!("{text}; {advice}") });
+                return Ok(ExitCode::SUCCESS);
             };
             note(&format!(
                 "seed {seed} fails, after {} runs; `record --chaos {seed}` repeats it",
@@ -216,17 +258,18 @@ impl Hunt {
             error.downcast().map_or_else(|other| other, |cause| written.failure(&cause))
         })?;
         failed.channels.error.take().map_or(Ok(()), |error| Err(anyhow!("{error}")))?;
+        let judgement = trial.judge.look(&failed, written.path.as_deref())?;
         ensure!(
-            failed.reason.code() != 0,
+            failed.reason.code() != 0 || !judgement.findings.is_empty(),
             "the run did not fail again; check that its files and device programs behave the same each time"
         );
-        Summary::new(&self.flags, &trial.setup, &symbols).print(&failed, written.path.as_deref());
-        shrink::tell_needed(&mut trial.runner(), &failed, &symbols)?;
-        let run = Run::open(&written.path.unwrap_or_default())?;
-        match run.crash().filter(|crash| crash.step >= run.first()) {
-            Some(crash) => Format::default()
-                .one(&ask_why_it_crashed(&mut Cursor::new(run.clone()), Some(crash))?),
-            None => Ok(()),
+        summary.print(&failed, written.path.as_deref(), &judgement);
+        trial.judge.write_junit("hunt", summary.firmware(), Some((&failed.reason, &judgement)))?;
+        // A finding names its own cause.
+        if failed.reason.code() != 0 {
+            shrink::tell_needed(&mut trial.runner(), &failed, &symbols)?;
         }
+        judgement.why.iter().try_for_each(|why| Format::default().one(why))?;
+        Ok(if self.expect_pass { HAS_FAILED.into() } else { ExitCode::SUCCESS })
     }
 }

@@ -27,12 +27,13 @@ fn is_same_failure(one: &EndReason, other: &EndReason) -> bool {
 /// Leaves out ever smaller parts of `all`, for as long as the run still `fails` without them.
 fn shrink<T: Clone>(
     mut all: Vec<T>,
+    deadline: Instant,
     mut fails: impl FnMut(Vec<T>) -> Result<bool>,
 ) -> Result<Vec<T>> {
-    let (start, mut size) = (Instant::now(), all.len().div_ceil(2));
-    while size > 0 && start.elapsed() < PATIENCE {
+    let mut size = all.len().div_ceil(2);
+    while size > 0 && Instant::now() < deadline {
         let (before, mut index) = (all.len(), 0);
-        while index < all.len() && start.elapsed() < PATIENCE {
+        while index < all.len() && Instant::now() < deadline {
             let rest = [&all[..index], &all[all.len().min(index + size)..]].concat();
             if !rest.is_empty() && fails(rest.clone())? { all = rest } else { index += size }
         }
@@ -67,16 +68,21 @@ pub(super) fn tell_needed(runner: &mut Runner, failed: &Outcome, symbols: &Symbo
     if failed.disturbed.is_empty() {
         return Ok(());
     }
+    // A single run may take long, so the deadline stops the one that is under way too.
+    let deadline = Instant::now() + PATIENCE;
+    runner.deadline = Some(deadline);
     let counted = runner.run(Chaos::AtSteps(failed.disturbed.clone()))?;
     let mut fails =
         |script| Ok(is_same_failure(&runner.run(Chaos::AtRuns(script))?.reason, &failed.reason));
     if !fails(counted.disturbed.clone())? {
-        note(
-            "the failure does not repeat from its disturbances alone; `thumbback events --kind chaos` lists them all",
-        );
+        let cause = match Instant::now() < deadline {
+            true => "the failure does not repeat from its disturbances alone",
+            false => "the run is too long to find the disturbances that it needs",
+        };
+        note(&format!("{cause}; `thumbback events --kind chaos` lists them all"));
         return Ok(());
     }
-    let needed = shrink(counted.disturbed, fails)?;
+    let needed = shrink(counted.disturbed, deadline, fails)?;
     let heading = format!(
         "it needs {} of the {} disturbances in its recording:",
         needed.len(),
