@@ -1,5 +1,6 @@
 //! One HTML page that shows a whole run, and needs no network.
 
+mod ending;
 mod lanes;
 
 use std::collections::VecDeque;
@@ -9,8 +10,6 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use lanes::Lanes;
 use serde_json::{Value, json};
-use thumbback_questions::{ask_info, ask_why_it_crashed};
-use thumbback_replayer::internal::Cursor;
 
 use crate::calls::Folder;
 use crate::counts::Counts;
@@ -29,19 +28,6 @@ const CALL_DEPTH: usize = 12;
 
 fn shortened(text: &str) -> String {
     text.chars().take(MAX_TEXT_CHARS).collect()
-}
-
-/// How the run ended, and why.
-fn ending(trace: &Trace) -> Result<Value> {
-    let Some(run) = trace.run() else { return Ok(Value::Null) };
-    let story = run.crash().map(|crash| {
-        match ask_why_it_crashed(&mut Cursor::new(run.clone()), Some(crash)) {
-            Ok(story) => story.to_string(),
-            Err(error) => error.to_string(),
-        }
-    });
-    let info = ask_info(run)?;
-    Ok(json!({"info": info, "text": info.to_string(), "story": story}))
 }
 
 /// The first lines and the last, and how many lie between.
@@ -112,7 +98,7 @@ pub fn write(trace: &Trace, gdb: &str, out: &mut dyn Write) -> Result<()> {
     let mut data = json!({
         "name": name,
         "gdb": trace.run().and(gdb.rsplit_once("STEP")),
-        "ending": ending(trace)?,
+        "ending": ending::ending(trace)?,
         "console": console(trace)?,
         "cycles": cycles,
         "samples": samples,

@@ -3,6 +3,7 @@
 const RED = "#c62828";
 const PIE_SLICES = 12;
 const TIMELINE_MARKS = 600;
+const LAST_LINES = 8;
 
 /** @param {string} id */
 function element(id) {
@@ -95,6 +96,74 @@ function markers(points, marker) {
 const CROSS = { symbol: "x", color: RED, size: 10 };
 const STEP_AXIS = { title: { text: "step" }, zeroline: false };
 
+/**
+ * @param {string} lead
+ * @param {Place} place
+ */
+function showPlace(lead, { time, where, line, source }) {
+  const lines = (source ?? []).map(([number, text]) => {
+    const shown = `${String(number).padStart(5)} | ${text}\n`;
+    return number === line && source?.length !== 1 ? make("mark", shown) : shown;
+  });
+  return [make("p", `${lead}${where}, at step `, stepButton(time)), make("pre", ...lines)];
+}
+
+/**
+ * @param {HTMLElement} heading
+ * @param {Blame} blame
+ */
+function showBlame(heading, { place, related }) {
+  const others = related.flatMap((own) => showPlace(`${own.role}: `, own.place));
+  const shown = make("div", heading, ...showPlace("", place), ...others);
+  shown.className = "blame";
+  return shown;
+}
+
+/**
+ * Each run of a library's frames is folded away.
+ * @param {StackFrame[]} frames
+ */
+function showBacktrace(frames) {
+  element("backtrace-section").hidden = frames.length === 0;
+  const hasOwn = frames.some((frame) => frame.is_own);
+  /** @type {string[]} */
+  let folded = [];
+  const fold = () => {
+    if (folded.length > 0) {
+      const summary = make("summary", `${folded.length} in library code`);
+      element("backtrace").append(make("details", summary, make("pre", folded.join("\n"))));
+    }
+    folded = [];
+  };
+  for (const frame of frames) {
+    if (frame.is_own || !hasOwn) {
+      fold();
+      element("backtrace").append(make("pre", frame.text));
+    } else {
+      folded.push(frame.text);
+    }
+  }
+  fold();
+}
+
+function showDiagnosis() {
+  const { verdict = null, backtrace = [], findings = [], story = null } = data.ending ?? {};
+  element("verdict").hidden = !story;
+  element("story-section").hidden = !story;
+  if (verdict) {
+    const heading = make("h2", `${verdict.certain ? "Verdict" : "Suspect"} (${verdict.kind}): ${verdict.text}`);
+    element("verdict").append(showBlame(heading, verdict));
+  } else {
+    element("verdict").append(make("h2", "No verdict"), make("p", "The steps that led to the failure are listed below."));
+  }
+  showBacktrace(backtrace);
+  const last = story ? data.console.lines.slice(-LAST_LINES) : [];
+  element("last-lines-section").hidden = last.length === 0;
+  fillTable("last-lines", ["step", "line"], last.map(([step, text]) => [stepButton(step), text]));
+  element("findings-section").hidden = findings.length === 0;
+  element("findings").append(...findings.map((own) => showBlame(make("strong", `${own.kind}: ${own.text}`), own)));
+}
+
 function showEnding() {
   const end = data.ending?.info.end;
   const exit = end?.reason === "exit" ? `exit with status ${end.code}` : end?.reason;
@@ -102,6 +171,7 @@ function showEnding() {
   element("title").append(document.title);
   element("info").textContent = data.ending?.text ?? "";
   element("story").textContent = data.ending?.story ?? "";
+  showDiagnosis();
   if (end?.crash) {
     element("title").append(", at step ", stepButton(end.crash.time));
   }

@@ -7,6 +7,10 @@ interface Lane { name: string; steps: number; intervals: [number, number][] }
 interface OutlineLine { depth: number; text: string; first: number }
 interface SourceFile { path: string; lines: number[]; branches: number[]; missed: number[][] }
 
+interface Place { time: number; where: string; line: number | null; source: [number, string][] | null }
+interface Blame { kind: string; text: string; place: Place; related: { role: string; place: Place }[] }
+interface StackFrame { text: string; is_own: boolean }
+
 interface Code {
   lanes: Lane[];
   resolution: number;
@@ -21,6 +25,9 @@ interface Data {
   ending: {
     text: string;
     story: string | null;
+    verdict: (Blame & { certain: boolean }) | null;
+    backtrace: StackFrame[];
+    findings: Blame[];
     info: { end: { reason: string; code: number; crash?: { time: number; cause: string } } };
   } | null;
   console: { lines: [number, string][]; left_out: number };
