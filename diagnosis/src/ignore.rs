@@ -61,3 +61,43 @@ impl Ignored {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use thumbback_symbols::Source;
+
+    use super::*;
+    use crate::Location;
+
+    fn config() -> ProptestConfig {
+        let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+        ProptestConfig { rng_seed, failure_persistence: None, ..Default::default() }
+    }
+
+    proptest! {
+        #![proptest_config(config())]
+
+        #[test]
+        fn a_rule_covers_its_own_kind_and_function(
+            (written, found) in (0..Kind::ALL.len(), 0..Kind::ALL.len()),
+            name in "[a-z_][a-z_0-9{#}]{0,20}",
+            gap in "[ \t]{1,3}",
+            comment in "( #[ -~]{0,20})?",
+        ) {
+            let ignored = Ignored::parse(&format!("\r\n{gap}{}{gap}{name}{comment}\r\n", Kind::ALL[written])).unwrap();
+            let mut source = Source::default();
+            source.function = Some(name);
+            let location = Location { time: 0, pc: 0, source };
+            let finding = Finding { kind: Kind::ALL[found], text: String::new(), location, count: 1, related: Vec::new() };
+            prop_assert_eq!(ignored.covers(&finding), written == found);
+        }
+
+        #[test]
+        fn an_error_names_a_line_that_exists(text in "(overrun|\\*|#|[ :\n\"é])*") {
+            if let Err((line, _)) = Ignored::parse(&text) {
+                prop_assert!((1..=text.lines().count()).contains(&line));
+            }
+        }
+    }
+}

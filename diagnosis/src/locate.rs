@@ -32,6 +32,18 @@ impl Locator<'_> {
         self.charged_to(time, pc, own)
     }
 
+    /// The line of the user's own code that has called the function of `location`, or has it inlined.
+    pub(crate) fn caller_of(&mut self, location: &Location) -> Result<Option<Location>> {
+        let run = self.cursor.run().clone();
+        let symbols = run.symbols()?;
+        let frames =
+            self.own_frames(location.time)?.into_iter().flat_map(|pc| symbols.source_frames(pc));
+        let caller =
+            frames.map(|frame| frame.source).filter(|source| self.ownership.is_own(source)).nth(1);
+        let is_start_up = location.source.function.as_deref() == Some("main");
+        Ok(caller.filter(|_| !is_start_up).map(|source| Location { source, ..*location }))
+    }
+
     /// The instructions that the frames of the user's own code stand at, innermost first.
     pub(crate) fn own_frames(&mut self, time: Step) -> Result<Vec<Address>> {
         let run = self.cursor.run().clone();

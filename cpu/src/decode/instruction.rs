@@ -79,6 +79,11 @@ impl Instruction {
         Some(hints[usize::from(number) - 1])
     }
 
+    /// WFI or WFE.
+    pub fn sleeps(self) -> bool {
+        matches!(self.hint(false), Some(Hint::WaitForEvent | Hint::WaitForInterrupt))
+    }
+
     pub(crate) fn is_clrex(self) -> bool {
         (self.first, self.second) == (0xF3BF, 0x8F2F)
     }

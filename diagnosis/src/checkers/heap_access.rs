@@ -30,6 +30,13 @@ fn is_wide_load(machine: &Machine, access: &Access, block: Span) -> bool {
         && (!machine.is_own || access.span.len <= 4)
 }
 
+/// Whether the user's code makes the access, or has the C library make it. A kernel scans its stacks to their ends.
+fn is_for_user(machine: &Machine) -> bool {
+    let is_c_library =
+        |(name, _): (&str, _)| ["mem", "str", "printf"].iter().any(|part| name.contains(part));
+    machine.is_own || machine.symbols.function_at(machine.pc).is_some_and(is_c_library)
+}
+
 #[cold]
 fn judge(machine: &mut Machine, access: &mut Access, life: Life) {
     let (Span { start, len }, verb) = (life.span, access.verb());
@@ -49,7 +56,8 @@ fn judge(machine: &mut Machine, access: &mut Access, life: Life) {
     } else if !is_wide_load(machine, access, life.span) {
         let is_before = access.span.start < start;
         // Firmware that counts its heap reads the allocator's header.
-        let confidence = Confidence::sure_if(is_near && (access.is_store || !is_before));
+        let confidence =
+            Confidence::sure_if(is_near && (access.is_store || !is_before && is_for_user(machine)));
         access.taint |= machine.report(Kind::HeapOverrun, confidence, |machine| {
             let offset = access.span.start.wrapping_sub(start) as i32;
             let side = if is_before { "before the start" } else { "past the end" };

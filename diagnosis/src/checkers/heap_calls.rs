@@ -49,15 +49,13 @@ struct Exhaustion {
 pub(super) struct HeapCalls {
     functions: FxHashMap<Address, Function>,
     calls: Vec<Call>,
-    /// The lives of the blocks that are allocated, by their addresses.
-    live: FxHashMap<Address, u32>,
     has_allocated: bool,
     first_exhaustion: Option<Exhaustion>,
 }
 
 fn holdings(machine: &Machine) -> Vec<Holding> {
     let mut by_line = FxHashMap::<Address, Holding>::default();
-    for life in machine.blocks.live() {
+    for life in machine.allocated.values().filter_map(|&number| machine.blocks.find(number)) {
         let holding = by_line.entry(life.born.own).or_insert(Holding {
             first: life.born,
             blocks: 0,
@@ -86,23 +84,16 @@ impl Exhaustion {
     }
 }
 
-/// The findings after which the allocator's own records cannot be trusted.
-fn damage(machine: &Machine) -> Taint {
-    let kinds = [Kind::DoubleFree, Kind::InvalidFree, Kind::AllocatorReentered];
-    let damaging = machine.reports.all.iter().filter(|report| kinds.contains(&report.kind));
-    damaging.fold(0, |taint, report| taint | report.taint)
-}
-
 impl HeapCalls {
     pub(super) fn new(functions: FxHashMap<Address, Function>) -> Self {
         Self { functions, ..Self::default() }
     }
 
     /// The life of the block that the register `pointer` frees or resizes, or else the taint of a finding.
-    fn block_in(&mut self, machine: &mut Machine, pointer: u8) -> std::result::Result<u32, Taint> {
+    fn life_in(&mut self, machine: &mut Machine, pointer: u8) -> std::result::Result<u32, Taint> {
         let (address, tag) =
             (machine.registers.value(pointer), machine.registers.shadow(pointer).tag);
-        let (mark, live) = (machine.call_mark(), self.live.get(&address).copied());
+        let (mark, live) = (machine.call_mark(), machine.allocated.get(&address).copied());
         let life = (tag.origin() == Origin::Heap)
             .then(|| machine.blocks.get(tag.number()).copied())
             .flatten();
@@ -125,7 +116,7 @@ impl HeapCalls {
         // Without the start of the run, or where the compiler has inlined the allocator, blocks are missed.
         let is_judged = address != 0 && (machine.is_from_start || tag.is_pointer());
         live.ok_or_else(|| {
-            let holds_blocks = |object: Span| self.live.keys().any(|&start| object.contains(start));
+            let holds_blocks = |object: Span| machine.block_in(object).is_some();
             let is_static = self.has_allocated
                 && machine
                     .symbols
@@ -159,8 +150,8 @@ impl HeapCalls {
     fn end_life(&mut self, machine: &mut Machine, number: u32, mark: Mark) {
         if let Some(life) = machine.blocks.get(number) {
             (life.is_live, life.ended) = (false, mark);
-            if self.live.get(&life.span.start) == Some(&number) {
-                self.live.remove(&life.span.start);
+            if machine.allocated.get(&life.span.start) == Some(&number) {
+                machine.allocated.remove(&life.span.start);
             }
         }
     }
@@ -169,14 +160,14 @@ impl HeapCalls {
         let span = Span::new(address, call.size);
         // A damaged heap matters once it gives out the same bytes twice, or bytes that are no heap.
         let is_wrong = |machine: &mut Machine| {
-            machine.blocks.live().any(|life| life.span.overlaps(span))
+            machine.block_in(span).is_some()
                 || !machine.memory.is_ram(address)
                 || machine
                     .symbols
                     .object_at(address)
                     .is_some_and(|(_, object)| object.start == address)
         };
-        let damage = damage(machine);
+        let damage = machine.reports.heap_damage;
         let taint = call.taint | if damage != 0 && is_wrong(machine) { damage } else { 0 };
         match call.function {
             Function::Allocate { .. } => machine
@@ -191,7 +182,7 @@ impl HeapCalls {
         machine.heap_end = machine.heap_end.max(span.end() as Address);
         let number = machine.blocks.start(span, call.mark);
         // A block that is not followed may still be freed.
-        self.live.insert(address, number.unwrap_or(0));
+        machine.allocated.insert(address, number.unwrap_or(0));
         let tag = number.map_or(Tag::UNKNOWN, |number| Tag::new(Origin::Heap, number, address));
         Shadow { undefined: 0, taint, tag }
     }
@@ -243,12 +234,12 @@ impl Checker for HeapCalls {
             }
             Function::Resize { pointer, size } => {
                 call.size = machine.registers.value(size);
-                match self.block_in(machine, pointer) {
+                match self.life_in(machine, pointer) {
                     Ok(number) => call.old = Some(number),
                     Err(taint) => call.taint = taint,
                 }
             }
-            Function::Free { pointer } => match self.block_in(machine, pointer) {
+            Function::Free { pointer } => match self.life_in(machine, pointer) {
                 Ok(number) => self.end_life(machine, number, mark),
                 Err(taint) => call.taint = taint,
             },
@@ -261,13 +252,18 @@ impl Checker for HeapCalls {
 
     #[inline(always)]
     fn accesses(&mut self, machine: &mut Machine, access: &mut Access) {
-        if machine.context.is_allocating && access.is_store {
-            let own = self.calls.iter().find(|call| call.context == machine.context.id);
+        if machine.context.is_allocating && access.is_store && machine.reports.heap_damage != 0 {
+            let resized = self
+                .calls
+                .iter()
+                .find(|call| call.context == machine.context.id)
+                .and_then(|call| call.old);
+            let resized =
+                resized.and_then(|number| machine.blocks.find(number)).map(|life| life.span);
             // The allocator's links in a block that is in use are damage. Its other records stay clean.
-            let is_in_use = |call: &&Call| {
-                call.taint != 0 && machine.blocks.live().any(|life| life.span.overlaps(access.span))
-            };
-            access.taint |= own.filter(is_in_use).map_or(0, |call| call.taint);
+            if machine.block_in(access.span).is_some_and(|life| Some(life.span) != resized) {
+                access.taint |= machine.reports.heap_damage;
+            }
         }
     }
 
@@ -284,8 +280,11 @@ impl Checker for HeapCalls {
             Function::Free { .. } | Function::Inspect | Function::FailureHook => return,
             _ if address != 0 => self.start_life(machine, call, address),
             _ => {
-                let taint =
-                    if call.size > 0 { self.run_out(machine, call) | damage(machine) } else { 0 };
+                let taint = if call.size > 0 {
+                    self.run_out(machine, call) | machine.reports.heap_damage
+                } else {
+                    0
+                };
                 Shadow { undefined: 0, taint, tag: Tag::new(Origin::Returned, 0, call.mark.own) }
             }
         };
@@ -293,7 +292,6 @@ impl Checker for HeapCalls {
 
     fn resets(&mut self, _: &mut Machine) {
         self.calls.clear();
-        self.live.clear();
     }
 
     fn takes_stock(
@@ -304,7 +302,8 @@ impl Checker for HeapCalls {
     ) -> Result<()> {
         if matches!(outcome, Outcome::Fails | Outcome::Stalls) && machine.context.is_allocating {
             let own = self.calls.iter().find(|call| call.context == machine.context.id);
-            machine.reports.on_path |= damage(machine) | own.map_or(0, |call| call.taint);
+            machine.reports.on_path |=
+                machine.reports.heap_damage | own.map_or(0, |call| call.taint);
         }
         // Firmware that fills its heap on purpose frees those blocks again.
         let still_holds = |own: &Exhaustion| {

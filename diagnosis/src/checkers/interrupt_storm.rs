@@ -1,6 +1,6 @@
 //! A handler that never clears the cause of its interrupt, and so runs again and again.
 
-use thumbback_formats::{Entry, Step, exception};
+use thumbback_formats::{Entry, EventKind, Step, exception};
 use thumbback_replayer::internal::Result;
 
 use super::checker::{Access, Checker, Outcome};
@@ -29,6 +29,8 @@ struct Series {
     left: Option<Mark>,
     /// The steps that thread mode had taken at the last entry.
     thread_steps: Step,
+    /// The steps of its last entries, the latest first.
+    latest: [Step; MIN_SUSPECT_ENTRIES as usize],
     details: Option<Details>,
 }
 
@@ -95,6 +97,8 @@ impl Checker for InterruptStorm {
         }
         let Some(series) = self.series.iter_mut().find(|own| own.number == number) else { return };
         (series.entries, series.thread_steps) = (series.entries + 1, thread_steps);
+        series.latest.rotate_right(1);
+        series.latest[0] = machine.time;
         if series.entries == MIN_SUSPECT_ENTRIES {
             let name = machine.function_name(series.entered.pc);
             let text = format!(
@@ -125,7 +129,7 @@ impl Checker for InterruptStorm {
     fn takes_stock(
         &mut self,
         machine: &mut Machine,
-        _: &mut Locator,
+        locator: &mut Locator,
         outcome: Outcome,
     ) -> Result<()> {
         let thread_steps = self.thread_steps(machine.time);
@@ -137,7 +141,17 @@ impl Checker for InterruptStorm {
             .filter(|_| matches!(outcome, Outcome::Fails | Outcome::Stalls))
         {
             let confidence = Confidence::sure_if(series.entries >= MIN_ENTRIES);
-            if let Some(details) = series.details.take() {
+            // A core that sleeps between its interrupts takes no steps there either.
+            let since = series.latest.into_iter().min().unwrap_or(0);
+            let has_slept = || {
+                locator
+                    .cursor
+                    .run()
+                    .events(since + 1, machine.time)
+                    .flatten()
+                    .any(|event| matches!(event.kind, EventKind::Sleep(_)))
+            };
+            if let Some(details) = series.details.take().filter(|_| !has_slept()) {
                 machine.reports.on_path |= machine.report_once_for(
                     series.number.into(),
                     Kind::InterruptStorm,

@@ -11,6 +11,8 @@ use crate::shadow::value::{Motion, Origin};
 /// A store within so many of a context's own steps is taken to go with the load before it.
 const WINDOW: Step = 24;
 
+const NEAR_REGISTERS: u32 = 0x20;
+
 pub(super) struct LostUpdate;
 
 /// The step of the load that the store's value goes back to, and whether that is sure.
@@ -25,11 +27,17 @@ fn load_before(machine: &Machine, access: &Access) -> Option<(Step, bool)> {
     is_close.then_some((last.mark.time, is_computed))
 }
 
-fn last_change(machine: &mut Machine, span: Span) -> Option<Step> {
+/// The last step that may have changed `span`, and whether it did for sure.
+fn last_change(machine: &mut Machine, span: Span) -> Option<(Step, bool)> {
     if machine.memory.is_ram(span.start) {
-        return machine.memory.last_change(span, machine.time);
+        return Some((machine.memory.last_change(span, machine.time)?, true));
     }
-    machine.device_stores.get(&span.start).map(|store| store.mark.time)
+    // A device may have other registers that set or clear the bits of this one.
+    let near = machine
+        .device_stores
+        .iter()
+        .filter(|(address, _)| address.abs_diff(span.start) <= NEAR_REGISTERS);
+    near.map(|(&address, store)| (store.mark.time, address == span.start)).max()
 }
 
 #[inline(never)]
@@ -40,8 +48,8 @@ fn judge(machine: &mut Machine, access: &mut Access) {
     else {
         return;
     };
-    let Some(changed) = last_change(machine, span)
-        .filter(|&time| time > loaded && machine.context.was_away_at(time))
+    let Some((changed, has_changed)) = last_change(machine, span)
+        .filter(|&(time, _)| time > loaded && machine.context.was_away_at(time))
     else {
         return;
     };
@@ -49,7 +57,7 @@ fn judge(machine: &mut Machine, access: &mut Access) {
     if !machine.is_own {
         return;
     }
-    access.taint |= machine.report(Kind::LostUpdate, Confidence::sure_if(is_sure), |machine| {
+    access.taint |= machine.report(Kind::LostUpdate, Confidence::sure_if(is_sure && has_changed), |machine| {
         let text = format!(
             "this line writes {} from what it read earlier, and so undoes a change that an interrupt or another task made in between",
             machine.name(span)

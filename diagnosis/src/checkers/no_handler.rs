@@ -34,6 +34,12 @@ impl Checker for NoHandler {
 
     fn enters_handler(&mut self, machine: &mut Machine, entry: &Entry) {
         let (number, handler) = (entry.number, entry.handler);
+        let vector = Nvic::vector(machine);
+        let damage = machine.memory.shadow(vector).map_or(0, |vector| vector.taint);
+        if damage != 0 {
+            machine.reports.on_path |= damage;
+            return;
+        }
         let is_missing = || {
             handler & 1 == 0
                 || machine.symbols.default_handlers().any(|entry| entry == handler & !1)

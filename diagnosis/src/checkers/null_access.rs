@@ -23,7 +23,7 @@ fn judge(machine: &mut Machine, access: &mut Access) {
     let is_loaded = pointer.origin() == Origin::Loaded && machine.memory.is_ram(source.start);
     let is_integer = |machine: &Machine| {
         let nesting = machine.symbols.nesting(source.start);
-        let is_block = machine.blocks.live().any(|life| life.span.contains(source.start));
+        let is_block = machine.block_in(source).is_some();
         !is_block && nesting.last().is_none_or(|(_, place)| !machine.symbols.is_pointer(place))
     };
     let is_boot_read = !access.is_store && address < BOOT_VECTORS && access.span.len >= 4;
@@ -37,13 +37,15 @@ fn judge(machine: &mut Machine, access: &mut Access) {
         Origin::Loaded if !is_loaded => return,
         Origin::Loaded => Confidence::sure_if(!is_integer(machine)),
         Origin::Returned => Confidence::sure_if(!is_boot_read),
+        // A boot ROM has its table of functions there.
+        Origin::Constant if access.base != 0 => return,
         _ if is_boot_read => return,
         _ => Confidence::Suspect,
     };
     access.taint |= machine.report(Kind::NullAccess, confidence, |machine| {
         let from = match is_loaded
             && machine.symbols.object_at(source.start).is_some()
-            && !machine.blocks.live().any(|life| life.span.contains(source.start))
+            && machine.block_in(source).is_none()
         {
             true => format!(" from {}", machine.name(source)),
             false => String::new(),

@@ -62,13 +62,17 @@ impl Nvic {
         self.0.get(&(machine.core, machine.context.exception)).copied().unwrap_or_default()
     }
 
+    /// Where the vector of the exception that is being handled lies.
+    pub(super) fn vector(machine: &Machine) -> Address {
+        let table = machine.device_stores.get(&VECTOR_TABLE).map_or(0, |store| store.value);
+        table.wrapping_add(4 * u32::from(machine.context.exception))
+    }
+
     /// Adds the places that have set up the exception that is being handled.
     pub(super) fn relate(&self, machine: &mut Machine, details: Details) -> Details {
         let (setup, table) =
             (self.current(machine), machine.device_stores.get(&VECTOR_TABLE).copied());
-        let vector = table
-            .map_or(0, |store| store.value)
-            .wrapping_add(4 * u32::from(machine.context.exception));
+        let vector = Self::vector(machine);
         let written =
             machine.memory.last_change(Span::new(vector, 4), machine.time).map(Spot::Step);
         details

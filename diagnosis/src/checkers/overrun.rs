@@ -8,7 +8,7 @@ use thumbback_formats::{Address, Span};
 use super::checker::{Access, Checker};
 use super::objects::{Object, Objects, frame_of, local_at, name_at};
 use crate::Kind;
-use crate::shadow::machine::Machine;
+use crate::shadow::machine::{Machine, START_UP};
 use crate::shadow::reports::{Confidence, Details, Spot};
 use crate::shadow::value::{Motion, Origin, Tag};
 
@@ -54,6 +54,15 @@ fn is_in_string_function(machine: &Machine) -> bool {
 impl Overrun {
     fn report(machine: &mut Machine, access: &mut Access, object: Object, confidence: Confidence) {
         let Access { pointer, span, .. } = *access;
+        // With link-time optimisation there may be no `main` that ends the start-up.
+        if machine
+            .symbols
+            .locate(machine.mark().own)
+            .function
+            .is_some_and(|name| START_UP.contains(&name.as_str()))
+        {
+            return;
+        }
         access.taint |= machine.report(Kind::Overrun, confidence, |machine| {
             let array = object.array.unwrap_or(object.whole);
             let name = name_at(machine, pointer, array.start, object.array.is_none());
@@ -72,18 +81,18 @@ impl Overrun {
             );
             let local = frame_of(machine, pointer)
                 .and_then(|(pc, top)| local_at(machine.symbols, pc, top, array.start));
-            let (mark, decision) = (machine.mark(), machine.context.decision.time);
+            let (mark, decision) = (machine.mark(), machine.context.decision);
+            let function = |pc| machine.symbols.locate(pc).function;
+            let is_near = machine.is_own
+                && decision.time > machine.context.frame.call.time
+                && function(decision.pc) == function(mark.pc);
             let caller = machine
                 .context
                 .frames()
                 .map(|frame| frame.call)
                 .find(|call| call.own != mark.own && call.own != 0);
             Details::new(text, mark)
-                .with(
-                    "the last comparison before it",
-                    Some(Spot::Step(decision))
-                        .filter(|_| machine.is_own && decision > machine.context.frame.call.time),
-                )
+                .with("the last comparison before it", is_near.then_some(Spot::Step(decision.time)))
                 .with(
                     "declared here",
                     local

@@ -128,11 +128,7 @@ impl Checker for PriorityInversion {
             let details = Details::new(text, wait.waiter.mark)
                 .with(
                     "the lock is created here",
-                    machine
-                        .blocks
-                        .live()
-                        .find(|life| life.span.contains(wait.waiter.lock))
-                        .map(|life| life.born),
+                    machine.block_at(wait.waiter.lock).map(|life| life.born),
                 )
                 .with(&format!("{low} takes it here"), Some(wait.holder.mark))
                 .with(&format!("{middle} runs here"), Some(Spot::Step(time)));

@@ -37,12 +37,7 @@ impl StackOverflow {
     /// The home of the stack that starts at `top`.
     fn home(&mut self, machine: &Machine, top: Address) -> Option<Home> {
         let first = top.checked_sub(1)?;
-        if let Some(life) = machine
-            .blocks
-            .live()
-            .filter(|life| life.span.contains(first))
-            .min_by_key(|life| life.span.len)
-        {
+        if let Some(life) = machine.block_at(first) {
             return Some(Home { span: life.span, allocated: Some(life.born), is_open: false });
         }
         if let Some(&home) = self.known.iter().find(|home| home.span.contains(first)) {

@@ -30,11 +30,7 @@ pub(super) struct TornValue {
 /// The smallest value that holds both parts: its name, and whether it is a number.
 fn common_value(machine: &Machine, first: Span, second: Span) -> Option<(String, bool)> {
     let (symbols, nesting) = (machine.symbols, machine.symbols.nesting(first.start));
-    if machine
-        .blocks
-        .live()
-        .any(|life| life.span.contains(first.start) && life.span.contains(second.start))
-    {
+    if machine.block_in(first).is_some_and(|life| life.span.contains(second.start)) {
         return Some(("a heap block".into(), false));
     }
     let (name, place) =

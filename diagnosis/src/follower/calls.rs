@@ -43,6 +43,16 @@ impl<C: Checker> Follower<'_, C> {
             *self.machine.registers.shadow_mut(PC) =
                 Shadow { taint: target.taint, ..Shadow::UNKNOWN };
         }
+        if target.taint != 0 {
+            // Whatever comes after a jump into the middle of another function results from it.
+            let (pc, machine) = (self.machine.pc, &mut self.machine);
+            let to = machine.registers.value(PC);
+            let is_sane = machine
+                .symbols
+                .function_at(to)
+                .is_some_and(|(_, code)| code.start == to || code.contains(pc));
+            machine.reports.on_path |= if is_sane { 0 } else { target.taint };
+        }
     }
 
     #[inline]
@@ -79,8 +89,13 @@ impl<C: Checker> Follower<'_, C> {
         }
         if op.branch == Branch::IndirectJump {
             self.check_target();
-        } else if sp == context.frame.top && target < LOWEST_EXC_RETURN {
+        } else if sp == context.frame.top && (target < LOWEST_EXC_RETURN || context.exception == 0)
+        {
             self.checkers.returns_astray(&mut self.machine, target);
+            // A helper for `switch` has no frame, and its target has the taint of the index.
+            if self.machine.context.frame.bottom + 8 < sp {
+                self.check_target();
+            }
         }
         let finished = self.machine.context.frames().take_while(|frame| frame.top <= sp);
         let mut finished = finished.take(self.machine.context.callers.len());
@@ -109,8 +124,8 @@ impl<C: Checker> Follower<'_, C> {
             self.end_life(&frame);
         }
         let machine = &mut self.machine;
-        let result = machine.registers.shadow_mut(0);
-        if result.tag.origin() == Origin::Constant && result.undefined == 0 {
+        let (is_zero, result) = (machine.registers.value(0) == 0, machine.registers.shadow_mut(0));
+        if is_zero && result.tag.origin() == Origin::Constant {
             result.tag = Tag::new(Origin::Returned, 0, result.tag.address);
         }
         machine.context.own = frame.call.own;
@@ -177,6 +192,9 @@ impl<C: Checker> Follower<'_, C> {
             // As after `longjmp`, or when a kernel takes the main stack back.
             while self.machine.context.frame.top < sp && !self.machine.context.callers.is_empty() {
                 self.leave_frame();
+            }
+            if !is_within {
+                self.checkers.starts_stack(&mut self.machine);
             }
             return;
         }

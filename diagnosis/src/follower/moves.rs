@@ -1,7 +1,7 @@
 //! Loads and stores.
 
 use thumbback_cpu::{Moves, Register, S0};
-use thumbback_formats::{Address, Span};
+use thumbback_formats::{Address, Span, Step};
 
 use super::compute::{constant, indexed, offset};
 use super::state::Follower;
@@ -10,7 +10,10 @@ use crate::shadow::code::{NO_INPUT, Op, PC, SP};
 use crate::shadow::context::RecentAccess;
 use crate::shadow::machine::{DeviceStore, Machine};
 use crate::shadow::memory::word_in_page;
-use crate::shadow::value::{Motion, Origin, Shadow, Tag, Taint};
+use crate::shadow::value::{Motion, Origin, Shadow, Tag, Taint, by_branch};
+
+/// A store within so many steps after a branch is taken to depend on it.
+const BRANCH_STEPS: Step = 6;
 
 /// The bits of a word that `span` covers, as far as it lies in that word.
 #[inline]
@@ -241,6 +244,10 @@ impl<C: Checker> Follower<'_, C> {
             for (register, span) in parts(moves, address) {
                 let mut shadow = load(machine, span);
                 shadow.taint |= access.taint;
+                if machine.reports.in_devices != 0 {
+                    shadow.taint |=
+                        machine.device_stores.get(&span.start).map_or(0, |store| store.taint);
+                }
                 if is_shared && shadow.undefined == 0 && shadow.tag.origin() < Origin::Difference {
                     shadow.tag = Tag::new(Origin::Loaded, machine.time as u32, span.start);
                 }
@@ -257,8 +264,15 @@ impl<C: Checker> Follower<'_, C> {
         }
         let is_below_stack =
             address < machine.context.stack.limit && address >= machine.registers.sp();
-        let taint: Taint =
+        let mut taint =
             access.taint | if is_below_stack { machine.context.stack.overflow } else { 0 };
+        let decision = &machine.context.decision;
+        if decision.input.taint != 0
+            && machine.is_own
+            && machine.time - decision.time <= BRANCH_STEPS
+        {
+            taint |= by_branch(decision.input.taint);
+        }
         let mut is_ram = true;
         for (register, span) in parts(moves, address) {
             let shadow = machine.registers.shadow(register);
@@ -267,7 +281,8 @@ impl<C: Checker> Follower<'_, C> {
                 store(machine, span, Shadow { taint: shadow.taint | taint, ..shadow }, Some(bits));
         }
         if !is_ram {
-            self.store_to_device(&access);
+            let taint = taint | machine.registers.shadow(moves.registers[0]).taint;
+            self.store_to_device(&Access { taint, ..access });
         }
     }
 
@@ -282,8 +297,9 @@ impl<C: Checker> Follower<'_, C> {
         if machine.map.home(access.span.start).is_none() {
             machine.device_stores.insert(
                 access.span.start,
-                DeviceStore { mark: machine.mark(), value: access.value },
+                DeviceStore { mark: machine.mark(), value: access.value, taint: access.taint },
             );
+            machine.reports.in_devices |= access.taint;
         }
     }
 

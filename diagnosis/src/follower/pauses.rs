@@ -80,6 +80,7 @@ impl<C: Checker> Follower<'_, C> {
                 machine.memory.forget_origins();
                 machine.resting.clear();
                 machine.blocks.clear();
+                machine.allocated.clear();
                 machine.frames.clear();
                 machine.device_stores.clear();
                 (machine.heap_end, machine.masked_at, machine.is_starting) =

@@ -11,17 +11,7 @@ use super::state::Follower;
 use crate::checkers::checker::{Checker, Outcome};
 use crate::locate::Locator;
 use crate::shadow::code::Op;
-use crate::shadow::machine::Machine;
-
-const START_UP: [&str; 7] = [
-    "Reset_Handler",
-    "reset_handler",
-    "Reset",
-    "ResetISR",
-    "_start",
-    "z_arm_reset",
-    "_entry_point",
-];
+use crate::shadow::machine::{Machine, START_UP};
 
 /// What a pass is to cover.
 pub(crate) struct Plan<'a> {

@@ -1,14 +1,14 @@
 //! One instruction.
 
 use thumbback_cpu::{Branch, FLAGS, Register, SpecialRegister, Trace};
-use thumbback_formats::Step;
+use thumbback_formats::{Step, exception};
 
 use super::compute::{compute, constant, indexed};
 use super::state::Follower;
 use crate::checkers::checker::{Checker, Use};
 use crate::shadow::code::{Form, NO_INPUT, Op, PC, SP};
 use crate::shadow::context::Decision;
-use crate::shadow::value::{Shadow, Tag, Taint};
+use crate::shadow::value::{Shadow, Tag, Taint, by_branch};
 
 impl<C: Checker> Follower<'_, C> {
     /// Follows the records of a trace.
@@ -144,6 +144,13 @@ impl<C: Checker> Follower<'_, C> {
             self.checkers.uses_undefined(machine, used_for, &mut input);
             machine.registers.shadow_mut(register).taint = input.taint;
             machine.registers.shadow_mut(FLAGS).undefined &= u32::from(register != FLAGS);
+        }
+        if input.taint != 0
+            && !op.is_own
+            && matches!(machine.context.exception, exception::PENDSV | exception::SYSTICK)
+        {
+            // A scheduler that goes by a damaged value may lose any task.
+            machine.reports.may_be_on_path |= input.taint & !by_branch(Taint::MAX);
         }
         machine.context.decision = Decision { time: machine.time, pc: op.pc, input };
     }

@@ -62,8 +62,8 @@ impl Lives {
         self.ring.get_mut((number & self.mask) as usize).filter(|life| life.number == number)
     }
 
-    pub(crate) fn live(&self) -> impl Iterator<Item = &Life> {
-        self.ring.iter().filter(|life| life.is_live)
+    pub(crate) fn find(&self, number: u32) -> Option<Life> {
+        self.ring.get((number & self.mask) as usize).copied().filter(|life| life.number == number)
     }
 
     pub(crate) fn clear(&mut self) {

@@ -1,5 +1,7 @@
 //! The state that all checkers share.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 use thumbback_cpu::Register;
 use thumbback_formats::{Address, CoreNumber, MemoryMap, Span, Step};
@@ -8,7 +10,7 @@ use thumbback_symbols::Symbols;
 
 use super::code::{NO_INPUT, Op, SP};
 use super::context::Context;
-use super::lives::Lives;
+use super::lives::{Life, Lives};
 use super::memory::ShadowMemory;
 use super::reports::{Confidence, Details, Mark, Reports};
 use super::value::{Shadow, Tag, Taint};
@@ -17,6 +19,17 @@ use crate::Kind;
 /// The heap blocks and the frames whose lives are known at once.
 const BLOCKS: u32 = 1 << 18;
 const FRAMES: u32 = 1 << 14;
+
+/// The functions that a reset starts in.
+pub(crate) const START_UP: [&str; 7] = [
+    "Reset_Handler",
+    "reset_handler",
+    "Reset",
+    "ResetISR",
+    "_start",
+    "z_arm_reset",
+    "_entry_point",
+];
 
 /// The values of R0 to R15, and the shadows of all registers.
 #[derive(Clone)]
@@ -75,6 +88,7 @@ impl RegisterFile {
 pub(crate) struct DeviceStore {
     pub(crate) mark: Mark,
     pub(crate) value: u32,
+    pub(crate) taint: Taint,
 }
 
 pub(crate) struct Machine<'a> {
@@ -97,6 +111,8 @@ pub(crate) struct Machine<'a> {
     pub(crate) is_starting: bool,
     pub(crate) memory: ShadowMemory,
     pub(crate) blocks: Lives,
+    /// The numbers of the live blocks, by their addresses. One that is not followed has 0.
+    pub(crate) allocated: BTreeMap<Address, u32>,
     pub(crate) frames: Lives,
     /// The end of the highest heap block so far.
     pub(crate) heap_end: Address,
@@ -124,6 +140,7 @@ impl<'a> Machine<'a> {
             is_starting: run.first() == 0 && symbols.entries_of("main").next().is_some(),
             memory: ShadowMemory::new(map, run.state(0)?.memory.clone()),
             blocks: Lives::new(BLOCKS),
+            allocated: BTreeMap::new(),
             frames: Lives::new(FRAMES),
             heap_end: 0,
             device_stores: FxHashMap::default(),
@@ -140,6 +157,17 @@ impl<'a> Machine<'a> {
             pc: self.pc,
             own: if self.is_own { self.pc } else { self.context.own },
         }
+    }
+
+    /// A live heap block that has any byte of `span`.
+    pub(crate) fn block_in(&self, span: Span) -> Option<Life> {
+        let (_, &number) =
+            self.allocated.range(..=span.start.saturating_add(span.len.max(1) - 1)).next_back()?;
+        self.blocks.find(number).filter(|life| life.span.overlaps(span))
+    }
+
+    pub(crate) fn block_at(&self, address: Address) -> Option<Life> {
+        self.block_in(Span::new(address, 1))
     }
 
     /// The call of the function that is running.

@@ -7,8 +7,8 @@ use thumbback_symbols::Source;
 use super::value::Taint;
 use crate::Kind;
 
-/// Each confidence has this many bits of taint. Later reports share them with earlier ones.
-const TAINTS: u32 = 16;
+/// The first bit of taint for suspects and for sure reports, and how many each have. Later reports share them.
+const TAINTS: [(u32, u32); 2] = [(0, 6), (6, 10)];
 /// Firmware that has gone astray may break a rule at every instruction.
 const MAX_REPORTS: usize = 1000;
 
@@ -90,6 +90,10 @@ pub(crate) struct Reports {
     pub(crate) path: Vec<Step>,
     /// The reports whose results cannot be followed, so that any failure may come from them.
     pub(crate) may_be_on_path: Taint,
+    /// The reports whose results have gone to a device, which may be why the run hangs.
+    pub(crate) in_devices: Taint,
+    /// The reports after which the allocator's own records cannot be trusted.
+    pub(crate) heap_damage: Taint,
     /// The reports that the latest fault results from.
     pub(crate) at_fault: Taint,
 }
@@ -117,7 +121,11 @@ impl Reports {
     ) -> Taint {
         let earlier =
             self.all.iter().filter(|report| report.confidence == confidence).count() as u32;
-        let taint = 1 << (confidence as u32 * TAINTS + earlier % TAINTS);
+        let (first, count) = TAINTS[confidence as usize];
+        let taint = 1 << (first + earlier % count);
+        if matches!(kind, Kind::DoubleFree | Kind::InvalidFree | Kind::AllocatorReentered) {
+            self.heap_damage |= taint;
+        }
         self.known.insert((kind, confidence, key), self.all.len());
         self.all.push(Report { kind, confidence, details, time, count: 1, taint });
         taint

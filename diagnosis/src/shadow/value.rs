@@ -103,8 +103,18 @@ impl Tag {
     }
 }
 
-/// A bit for each finding that a value results from.
+/// A bit for each finding that a value results from. In the upper half, it results only by way of a branch.
 pub(crate) type Taint = u32;
+
+/// The taint of what is stored just after a branch that went by a value with `taint`.
+pub(crate) fn by_branch(taint: Taint) -> Taint {
+    (taint | taint << 16) & 0xFFFF_0000
+}
+
+/// The findings in `taint`, by whichever way.
+pub(crate) fn either_way(taint: Taint) -> Taint {
+    (taint | taint >> 16) & 0xFFFF
+}
 
 /// What is known about a register or a word of memory.
 #[derive(Clone, Copy, Debug)]

@@ -3,7 +3,7 @@
 use thumbback_formats::{Crash, CrashKind, EndReason, Step};
 use thumbback_replayer::internal::{Cursor, Result, Run};
 
-use super::findings::{blamed, finding_of, findings};
+use super::findings::{blamed, findings, with_its_result};
 use super::hang::{suspect_for_hang, waiter};
 use super::suspect::suspect;
 use super::verdict::Verdict;
@@ -33,6 +33,7 @@ fn chain(
 ) -> Result<(Vec<Link>, Vec<Comparison>)> {
     let mut explanation = Explanation::new(cursor);
     explanation.ownership = ownership.clone();
+    explanation.has_reached_main(0)?;
     follow(&mut explanation)?;
     let comparisons = std::mem::take(&mut explanation.comparisons);
     Ok((explanation.finish(), comparisons))
@@ -45,6 +46,7 @@ fn hang_chain(
 ) -> Result<Vec<Link>> {
     let (decision, time) = (waiter(machine).decision, machine.time);
     machine.reports.on_path |= decision.input.taint;
+    machine.reports.may_be_on_path |= machine.reports.in_devices;
     let (kind, text) = match (failure, locator.cursor.run().crash()) {
         (Failure::Watchdog(_), _) => ("reset", "a watchdog resets the chip".into()),
         (_, Some(crash)) => ("crash", crash.kind.to_string()),
@@ -92,9 +94,10 @@ pub fn diagnose(
         links = hang_chain(&mut machine, locator, failure)?;
     }
     let verdict = match blamed(&machine.reports) {
-        Some((report, is_certain)) => {
-            Some(Verdict::of_finding(finding_of(report, locator)?, is_certain))
-        }
+        Some((report, is_certain)) => Some(Verdict::of_finding(
+            with_its_result(&machine.reports, report, locator)?,
+            is_certain,
+        )),
         None if is_hang => {
             suspect_for_hang(&machine, locator, matches!(failure, Failure::Watchdog(_)), &links)?
         }

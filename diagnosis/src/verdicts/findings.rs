@@ -5,7 +5,8 @@ use thumbback_replayer::internal::Result;
 use crate::finding::add_related;
 use crate::locate::Locator;
 use crate::shadow::reports::{Confidence, Mark, Report, Reports, Spot};
-use crate::{Finding, Location};
+use crate::shadow::value::either_way;
+use crate::{Finding, Kind, Location};
 
 impl Locator<'_> {
     pub(crate) fn of_mark(&self, mark: Mark) -> Result<Location> {
@@ -17,9 +18,8 @@ impl Locator<'_> {
             Spot::Marked(mark) => Some(self.of_mark(mark)?),
             Spot::Step(time) => Some(self.at(time)?),
             Spot::Caller(time) => {
-                let (pc, caller) =
-                    (self.cursor.registers_at(time)?.0.pc, self.own_frames(time)?.get(1).copied());
-                caller.map(|caller| self.charged_to(time, pc, Some(caller))).transpose()?
+                let location = self.at(time)?;
+                self.caller_of(&location)?
             }
             Spot::Declared(mark, ref source) if self.ownership.is_own(source) => {
                 Some(Location { time: mark.time, pc: mark.pc, source: source.clone() })
@@ -29,13 +29,16 @@ impl Locator<'_> {
     }
 }
 
-pub(super) fn finding_of(report: &Report, locator: &mut Locator) -> Result<Finding> {
+fn finding_of(report: &Report, locator: &mut Locator) -> Result<Finding> {
     let location = match locator.of_spot(&report.details.site)? {
         Some(location) => location,
         None => locator.at(report.time)?,
     };
     let mut related = Vec::new();
     for (role, spot) in &report.details.related {
+        if role == "called from here" && location.source.function.as_deref() == Some("main") {
+            continue;
+        }
         let place = locator.of_spot(spot)?.filter(|place| {
             locator.ownership.is_own(&place.source) || location.source.line.is_none()
         });
@@ -48,6 +51,26 @@ pub(super) fn finding_of(report: &Report, locator: &mut Locator) -> Result<Findi
         count: report.count,
         related,
     })
+}
+
+/// The finding of a report. An overrun that has reached a return address is told as that.
+pub(super) fn with_its_result(
+    reports: &Reports,
+    report: &Report,
+    locator: &mut Locator,
+) -> Result<Finding> {
+    let mut finding = finding_of(report, locator)?;
+    let result = reports
+        .all
+        .iter()
+        .find(|own| own.kind == Kind::ReturnAddress && own.taint & reports.on_path != 0);
+    if let Some(result) = result.filter(|_| report.kind == Kind::Overrun)
+        && finding_of(result, locator)?.location.source == finding.location.source
+    {
+        (finding.kind, finding.text) =
+            (Kind::ReturnAddress, format!("{}, and overwrites a return address", finding.text));
+    }
+    Ok(finding)
 }
 
 /// The findings, earliest first, with one for each kind and line.
@@ -92,5 +115,11 @@ pub(super) fn blamed(reports: &Reports) -> Option<(&Report, bool)> {
             && suspect.is_none_or(|other| other.time >= report.time || other.kind == report.kind)
     };
     let sure = first(reports.on_path, Confidence::Sure).map(|report| (report, is_first(report)));
-    sure.or_else(|| Some((first(reports.may_be_on_path, Confidence::Sure).or(suspect)?, false)))
+    sure.or_else(|| {
+        Some((
+            first(either_way(reports.on_path | reports.may_be_on_path), Confidence::Sure)
+                .or(suspect)?,
+            false,
+        ))
+    })
 }

@@ -1,5 +1,6 @@
 //! Who has stopped running, and what it waits for.
 
+use thumbback_cpu::Instruction;
 use thumbback_formats::{Address, Span, Step, exception};
 use thumbback_replayer::internal::Result;
 use thumbback_rtos::Tasks;
@@ -129,8 +130,15 @@ pub(super) fn suspect_for_hang(
     let standing =
         [Mark { time, pc, own: pc }].into_iter().chain(context.frames().map(|frame| frame.call));
     let frames: Vec<_> = context.frames().zip(standing).collect();
-    let lasting =
-        frames.iter().position(|(frame, _)| time - frame.call.time >= STUCK_STEPS).unwrap_or(0);
+    let lasting = frames.iter().position(|(frame, _)| time - frame.call.time >= STUCK_STEPS);
+    // A core that sleeps takes no steps, so no call need have lasted long.
+    let is_asleep = locator
+        .cursor
+        .replay_at(time)?
+        .cpu
+        .instruction_at(pc.wrapping_sub(2))
+        .is_some_and(Instruction::sleeps);
+    let lasting = lasting.filter(|&depth| !is_asleep && depth + 1 < frames.len()).unwrap_or(0);
     let mut stack = Vec::new();
     for (_, mark) in frames.iter().skip(lasting).take(16) {
         let location = locator.charged_to(mark.time, mark.pc, Some(mark.pc))?;

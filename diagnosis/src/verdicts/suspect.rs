@@ -33,21 +33,25 @@ pub(super) fn makers(
     };
     let mut ranked: Vec<_> = links
         .iter()
-        .filter(|link| link.time < before)
+        .filter(|link| link.time < before && !link.is_before_main)
         .filter_map(|link| Some((role(link)?, link.time)))
         .collect();
     ranked.sort_by_key(|&((rank, _), time)| (rank, !time));
-    let mut places = Vec::new();
+    let mut places = Vec::<(String, Location)>::new();
     for ((_, role), time) in ranked.into_iter().take(MAX_PLACES) {
         let location = locator.at(time)?;
         // At -O0 each argument is stored in the line that opens its function.
         let head = locator.cursor.run().symbols()?.function_head(location.pc);
         let is_prologue =
             head.is_some_and(|head| head.line == location.source.line) && role == "stored here";
-        places.extend(
-            (locator.ownership.is_own(&location.source) && !is_prologue)
-                .then(|| (role.to_owned(), location)),
-        );
+        if !locator.ownership.is_own(&location.source) || is_prologue {
+            continue;
+        }
+        // The latest store may lie in a setter, which only does as it is told.
+        let is_first_store = role == "stored here" && places.iter().all(|(own, _)| own != role);
+        let caller = if is_first_store { locator.caller_of(&location)? } else { None };
+        places.push((role.to_owned(), location));
+        places.extend(caller.map(|caller| ("called from here".to_owned(), caller)));
     }
     Ok(places)
 }
@@ -89,13 +93,14 @@ pub(super) fn suspect(
         _ => ("fault", end.text.clone(), failed.clone()),
     };
     let noticed = last_cause.filter(|_| kind == "value").unwrap_or(failed);
-    let callers = locator.own_frames(location.time)?.into_iter().skip(1).take(1);
-    for caller in callers.collect::<Vec<_>>() {
-        places.push((
-            "called from here".into(),
-            locator.charged_to(location.time, location.pc, Some(caller))?,
-        ));
+    if kind == "comparison" {
+        // What the comparison has chosen comes before what it has compared.
+        let chosen =
+            links.iter().filter(|link| link.time > location.time && link.kind == "store").take(1);
+        let chosen: Vec<_> = chosen.map(|link| Link { text: String::new(), ..*link }).collect();
+        places.splice(..0, makers(locator, &chosen, end.time)?);
     }
+    places.extend(locator.caller_of(&location)?.map(|caller| ("called from here".into(), caller)));
     places.extend(
         locator
             .ownership

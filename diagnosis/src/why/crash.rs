@@ -34,7 +34,18 @@ impl Explanation<'_> {
                 self.tell_of_call(core, step, kind)?;
                 let decider = self.decider_of(step, matches!(kind, CrashKind::Output(_)))?;
                 match decider {
-                    Some(decider) => self.follow_decision(decider, true)?,
+                    Some(decider) => {
+                        // The comparison that let the code get there may have been the wrong one.
+                        let choices = self.follow_decision(decider, true)?;
+                        let compared = self
+                            .comparisons
+                            .first()
+                            .map(|own| own.time)
+                            .filter(|&time| time < decider);
+                        let guard = compared
+                            .unwrap_or(decider.saturating_sub(1).max(self.cursor.run().first()));
+                        [vec![(guard, false)], choices].concat()
+                    }
                     None => self.give_up(step, "no comparison leads to it").map(|_| Vec::new())?,
                 }
             }

@@ -142,6 +142,7 @@ impl Explanation<'_> {
             && links
                 .iter()
                 .all(|link| link.count == 1 && link.branch == self.branch && !link.is_arithmetic);
+        let links: Vec<_> = links.iter().filter(|link| !link.is_before_main).collect();
         let constant =
             links.iter().rfind(|link| link.kind == "constant" && link.branch == self.branch);
         let change = links.iter().find(|link| link.kind == "store" || link.is_arithmetic);

@@ -24,6 +24,8 @@ pub struct Link {
     pub count: u64,
     /// Whether the instruction changes the value, and does not just copy it.
     pub(crate) is_arithmetic: bool,
+    /// Whether start-up code takes the step.
+    pub(crate) is_before_main: bool,
 }
 
 /// A comparison that has decided something on the way to a failure.
@@ -79,6 +81,7 @@ impl<'a> Explanation<'a> {
         }
         let (pc, branch) = (self.cursor.registers_at(time)?.0.pc, self.branch);
         let instruction = self.cursor.replay_at(time)?.cpu.instruction_at(pc);
+        let is_before_main = self.main_start.is_some_and(|start| time < start);
         let copies = |own: Operation| {
             own.operator == Operator::Move
                 || matches!(own.sources[1], Source::Immediate(0xFF | 0xFFFF))
@@ -92,7 +95,16 @@ impl<'a> Explanation<'a> {
         {
             Some(link) if link.time != time => link.count += 1,
             Some(link) if link.text == text => {}
-            _ => self.links.push(Link { time, kind, text, pc, branch, count: 1, is_arithmetic }),
+            _ => self.links.push(Link {
+                time,
+                kind,
+                text,
+                pc,
+                branch,
+                count: 1,
+                is_arithmetic,
+                is_before_main,
+            }),
         }
         Ok(())
     }

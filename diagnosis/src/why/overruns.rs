@@ -83,7 +83,7 @@ impl Explanation<'_> {
         Ok(())
     }
 
-    pub(super) fn has_reached_main(&mut self, step: Step) -> Result<bool> {
+    pub(crate) fn has_reached_main(&mut self, step: Step) -> Result<bool> {
         let run = self.cursor.run().clone();
         if self.main_start.is_none() && run.first() == 0 {
             let filter = Filter {
