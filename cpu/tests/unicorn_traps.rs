@@ -1,7 +1,7 @@
 //! One test for each way in which Unicorn, left alone, gives a wrong result. The expected values
 //! follow from the Armv7-M Architecture Reference Manual.
 
-use thumbback_cpu::{BreakOn, Bus, Cpu, Requester, Stop, Traps, Watches};
+use thumbback_cpu::{BreakOn, Bus, Cpu, Requester, Stop, Trace, Traps, Watches};
 use thumbback_formats::*;
 use xtask::firmware::{Core, assemble};
 
@@ -452,4 +452,33 @@ fn the_lowest_sp_is_kept_through_every_kind_of_push() {
         assert_eq!(run(&mut cpu, 20), Stop::Limit, "{code}");
         assert_eq!(cpu.take_lowest_sp(), RAM + 0x8000 - bytes, "{code}");
     }
+}
+
+#[test]
+fn a_trace_gives_the_registers_at_every_step() {
+    let code = "movs r3, #3; 1: cmp r3, #2; ite eq; ldreq r4, [r1]; addne r4, r3, r4, lsl #2; push {r3, r4}; \
+                ldrex r5, [r0]; strex r6, r3, [r0]; umull r5, r6, r0, r4; adr r7, 2f + 1; blx r7; pop {r8, r9}; \
+                sub sp, #8; isb; subs r3, #1; bne 1b; b .; .balign 4; 2: mrs r10, psp; bx lr";
+    let (mut traced, mut stepped) = (boot(CoreModel::M4F, code), boot(CoreModel::M4F, code));
+    let (mut expected, mut buses) = (*traced.registers(), [Log::default(), Log::default()]);
+    traced.start_trace();
+    assert_eq!(traced.run(&mut buses[0], 60).unwrap(), Stop::Limit);
+    let trace = std::mem::take(traced.trace());
+    let mut words = trace.words.into_iter();
+    for step in 1..=60 {
+        let (pc, head) = (stepped.registers().pc, words.next().unwrap());
+        stepped.run(&mut buses[1], step).unwrap();
+        if head != Trace::SKIPPED {
+            let own = trace.new_instructions[Trace::split_head(head).0];
+            assert_eq!(own.pc, pc);
+            let outputs =
+                (0..16).filter(|register| own.instruction.traced_outputs() >> register & 1 == 1);
+            outputs.for_each(|register| expected.set(register, words.next().unwrap()));
+        }
+        assert!(
+            (0..15).all(|register| expected.get(register) == stepped.registers().get(register)),
+            "step {step}"
+        );
+    }
+    assert_eq!(words.next(), None);
 }

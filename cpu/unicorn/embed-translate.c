@@ -167,12 +167,12 @@ static void embed_gen_lowest_sp(DisasContext *s, TCGv_i32 sp)
     tcg_temp_free_ptr(tcg_ctx, place);
 }
 
-static void embed_gen_record(DisasContext *s, uint32_t number, uint16_t outputs)
+static void embed_gen_record(DisasContext *s, uint32_t first_word, uint16_t outputs)
 {
     TCGContext *tcg_ctx = s->uc->tcg_ctx;
     TCGv_ptr place = tcg_const_ptr(tcg_ctx, &s->uc->embedding->embedder.meter->trace);
     TCGv_ptr next = tcg_temp_new_ptr(tcg_ctx);
-    TCGv_i32 head = tcg_const_i32(tcg_ctx, number);
+    TCGv_i32 head = tcg_const_i32(tcg_ctx, first_word);
     int words = 1;
 
     tcg_gen_ld_ptr(tcg_ctx, next, place, 0);
@@ -211,7 +211,7 @@ static struct uc_embed_traced embed_gen_trace_before(DisasContext *s)
 
         traced = embedder->note_traced(embedder->context, s->pc_curr, s->insn, s->condexec_mask != 0);
         if (traced.is_logged_first) {
-            embed_gen_record(s, traced.number, 0);
+            embed_gen_record(s, traced.head, 0);
         }
     }
     return traced;
@@ -221,6 +221,6 @@ static struct uc_embed_traced embed_gen_trace_before(DisasContext *s)
 static void embed_gen_trace_after(DisasContext *s, struct uc_embed_traced traced)
 {
     if (s->base.tb->flags & UC_EMBED_TRACE && !traced.is_logged_first) {
-        embed_gen_record(s, traced.number, traced.outputs);
+        embed_gen_record(s, traced.head, traced.outputs);
     }
 }

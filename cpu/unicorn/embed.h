@@ -16,9 +16,9 @@ struct uc_embed_meter {
     uint32_t *trace;
 };
 
-/* An instruction's record in the trace is its number, and then each register in `outputs`. */
+/* An instruction's record in the trace is its head, and then each register in `outputs`. */
 struct uc_embed_traced {
-    uint32_t number;
+    uint32_t head;
     uint16_t outputs;
     /* Whether the record comes first, because the instruction leaves the block by itself. */
     bool is_logged_first;

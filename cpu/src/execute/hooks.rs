@@ -35,7 +35,7 @@ extern "C" fn note_traced(core: &mut Core, pc: Address, code: u32, is_conditiona
     let instruction =
         Instruction::from_code(if code >> 16 == 0 { code } else { code.rotate_left(16) });
     Traced {
-        number: core.trace.number_of(pc, instruction, is_conditional),
+        head: core.trace.head_of(pc, instruction, is_conditional),
         outputs: instruction.traced_outputs(),
         is_logged_first: instruction.ends_block_early(),
     }

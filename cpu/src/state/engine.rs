@@ -55,7 +55,7 @@ pub(crate) struct Meter {
 /// How translated code logs an instruction.
 #[repr(C)]
 pub(crate) struct Traced {
-    pub(crate) number: u32,
+    pub(crate) head: u32,
     pub(crate) outputs: u16,
     pub(crate) is_logged_first: bool,
 }

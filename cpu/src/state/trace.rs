@@ -8,6 +8,7 @@ use crate::decode::it_block;
 
 /// A run that is traced stops after this many steps, so that the room for its records stays small.
 pub(crate) const MAX_TRACED_STEPS: Step = 1 << 16;
+const COUNT_BITS: u32 = 5;
 const MAX_RECORD_WORDS: usize = 17;
 
 /// An instruction at its place in the code.
@@ -24,8 +25,8 @@ pub struct TracedInstruction {
 /// A record for each instruction that has run.
 #[derive(Default)]
 pub struct Trace {
-    /// A record is [`Self::SKIPPED`], or an instruction's number and then the new value of each of
-    /// its [`Instruction::traced_outputs`], from R0 up.
+    /// A record is [`Self::SKIPPED`], or a head and then the new value of each of the instruction's
+    /// [`Instruction::traced_outputs`], from R0 up.
     pub words: Vec<u32>,
     /// The instructions that no earlier trace of the core has listed. They are numbered in order, from 0.
     pub new_instructions: Vec<TracedInstruction>,
@@ -34,26 +35,33 @@ pub struct Trace {
 impl Trace {
     /// The record of an instruction whose condition failed.
     pub const SKIPPED: u32 = u32::MAX;
+
+    /// The instruction's number and the number of values, from the head of a record. A reader can so
+    /// find the next record while it still waits for this one's instruction to come from memory.
+    #[inline]
+    pub fn split_head(head: u32) -> (usize, usize) {
+        ((head >> COUNT_BITS) as usize, (head % (1 << COUNT_BITS)) as usize)
+    }
 }
 
 #[derive(Default)]
 pub(crate) struct TraceLog {
     pub(crate) is_on: bool,
     pub(crate) log: Trace,
-    numbers: FxHashMap<(Address, u32, bool), u32>,
+    heads: FxHashMap<(Address, u32, bool), u32>,
 }
 
 impl TraceLog {
-    pub(crate) fn number_of(
+    pub(crate) fn head_of(
         &mut self,
         pc: Address,
         instruction: Instruction,
         is_conditional: bool,
     ) -> u32 {
-        let next = self.numbers.len() as u32;
-        *self.numbers.entry((pc, instruction.code(), is_conditional)).or_insert_with(|| {
+        let next = self.heads.len() as u32;
+        *self.heads.entry((pc, instruction.code(), is_conditional)).or_insert_with(|| {
             self.log.new_instructions.push(TracedInstruction { pc, instruction, is_conditional });
-            next
+            next << COUNT_BITS | instruction.traced_outputs().count_ones()
         })
     }
 
@@ -75,9 +83,9 @@ impl TraceLog {
             return self.log.words.push(Trace::SKIPPED);
         }
         let is_conditional = it_block::it_length(it_block::it_state(status)) > 0;
-        let (number, outputs) =
-            (self.number_of(pc, instruction, is_conditional), instruction.traced_outputs());
-        self.log.words.push(number);
+        let (head, outputs) =
+            (self.head_of(pc, instruction, is_conditional), instruction.traced_outputs());
+        self.log.words.push(head);
         let written = (0..16).filter(|register| outputs >> register & 1 == 1);
         self.log.words.extend(written.map(|register| after.get(register)));
     }

@@ -276,7 +276,7 @@ impl Checker for HeapCalls {
         if let Some(old) = call.old.filter(|_| address != 0 || call.size == 0) {
             self.end_life(machine, old, call.mark);
         }
-        *machine.registers.shadow_mut(0) = match call.function {
+        let result = match call.function {
             Function::Free { .. } | Function::Inspect | Function::FailureHook => return,
             _ if address != 0 => self.start_life(machine, call, address),
             _ => {
@@ -288,6 +288,7 @@ impl Checker for HeapCalls {
                 Shadow { undefined: 0, taint, tag: Tag::new(Origin::Returned, 0, call.mark.own) }
             }
         };
+        machine.registers.set_shadow(0, result);
     }
 
     fn resets(&mut self, _: &mut Machine) {

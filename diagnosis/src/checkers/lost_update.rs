@@ -19,7 +19,7 @@ pub(super) struct LostUpdate;
 fn load_before(machine: &Machine, access: &Access) -> Option<(Step, bool)> {
     let (stored, context) = (access.stored, &machine.context);
     let is_computed = stored.origin() == Origin::Loaded && stored.motion() != Motion::Exact;
-    if is_computed && stored.address == access.span.start {
+    if is_computed && stored.address() == access.span.start {
         return Some((stored.load_time(machine.time), true));
     }
     let last = context.recent().find(|own| own.span.overlaps(access.span))?;
@@ -75,7 +75,7 @@ impl Checker for LostUpdate {
             && access.pointer.origin() != Origin::Frame
         {
             let is_just_resumed = machine.time - machine.context.breaks[0].end <= WINDOW;
-            if is_just_resumed || access.stored.address == access.span.start {
+            if is_just_resumed || access.stored.address() == access.span.start {
                 judge(machine, access);
             }
         }

@@ -19,7 +19,7 @@ pub(super) struct NullAccess;
 #[cold]
 fn judge(machine: &mut Machine, access: &mut Access) {
     let (pointer, address, verb) = (access.pointer, access.span.start, access.verb());
-    let source = Span::new(pointer.address, 4);
+    let source = Span::new(pointer.address(), 4);
     let is_loaded = pointer.origin() == Origin::Loaded && machine.memory.is_ram(source.start);
     let is_integer = |machine: &Machine| {
         let nesting = machine.symbols.nesting(source.start);
@@ -54,7 +54,7 @@ fn judge(machine: &mut Machine, access: &mut Access) {
             format!("{} {verb} address {address:#x} through a null pointer{from}", machine.actor());
         let mark = machine.mark();
         let set = machine.memory.last_change(source, machine.time).filter(|_| is_loaded);
-        let returned = Mark { pc: pointer.address, own: pointer.address, ..mark };
+        let returned = Mark { pc: pointer.address(), own: pointer.address(), ..mark };
         let caller = machine
             .context
             .frames()

@@ -111,7 +111,7 @@ impl Overrun {
         access: &Access,
         object: Object,
     ) -> Option<Confidence> {
-        let (start, array) = (access.pointer.address, object.array.unwrap_or(object.whole));
+        let (start, array) = (access.pointer.address(), object.array.unwrap_or(object.whole));
         if access.span.end() <= array.end() {
             return None;
         }
@@ -187,7 +187,7 @@ impl Overrun {
             return Self::report(machine, access, history.object, confidence);
         }
         let object =
-            self.objects.at(machine, pointer, if is_passed { pointer.address } else { address });
+            self.objects.at(machine, pointer, if is_passed { pointer.address() } else { address });
         let mut allowed = object
             .and_then(|object| object.array.or(is_passed.then_some(object.whole)))
             .unwrap_or(EVERYWHERE);
@@ -200,8 +200,10 @@ impl Overrun {
         // With its index at 0, the store would go to the start of an array. Compilers fold offsets into indices too.
         if pointer.motion() == Motion::Indexed
             && object.is_none_or(|object| object.array.is_none())
-            && let Some(meant) = self.objects.at(machine, pointer, pointer.address)
-            && meant.array.is_some_and(|array| array.start == pointer.address && !meant.is_repeated)
+            && let Some(meant) = self.objects.at(machine, pointer, pointer.address())
+            && meant
+                .array
+                .is_some_and(|array| array.start == pointer.address() && !meant.is_repeated)
         {
             return Self::report(machine, access, meant, Confidence::Suspect);
         }
@@ -247,11 +249,12 @@ impl Checker for Overrun {
             let has_left = matches!(tag.motion(), Motion::Indexed | Motion::Passed)
                 && self
                     .objects
-                    .at(machine, tag, tag.address)
+                    .at(machine, tag, tag.address())
                     .is_some_and(|object| object.array.is_some() && !object.whole.contains(value));
             if !has_left {
-                machine.registers.shadow_mut(register).tag =
-                    tag.starting_at(value).with_motion(Motion::Passed);
+                machine
+                    .registers
+                    .set_tag(register, tag.starting_at(value).with_motion(Motion::Passed));
             }
         }
     }

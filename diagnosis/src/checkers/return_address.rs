@@ -39,6 +39,6 @@ impl Checker for ReturnAddress {
                 .with("it returns here", Some(mark))
                 .with("called from here", Some(frame.call))
         });
-        machine.registers.shadow_mut(PC).taint |= taint;
+        machine.registers.add_taint(PC, taint);
     }
 }

@@ -31,8 +31,9 @@ impl Checker for StaleWait {
         let mut waits = Vec::new();
         for context in waiting {
             let Decision { time, pc, input: shadow } = context.decision;
-            let last =
-                context.recent().find(|own| own.span.start == shadow.tag.address && !own.is_store);
+            let last = context
+                .recent()
+                .find(|own| own.span.start == shadow.tag.address() && !own.is_store);
             let has_spun =
                 last.is_none_or(|own| context.own_steps(now) - own.own_steps >= MIN_STEPS);
             let stands_at = if context.id == machine.context.id { machine.pc } else { context.pc };
@@ -46,7 +47,7 @@ impl Checker for StaleWait {
             let loaded = last.map_or(shadow.tag.load_time(time), |own| own.mark.time);
             waits.extend((has_spun && is_there).then_some((
                 Mark { time, pc, own: pc },
-                shadow.tag.address,
+                shadow.tag.address(),
                 loaded,
             )));
         }

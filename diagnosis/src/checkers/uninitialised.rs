@@ -15,16 +15,16 @@ pub(super) struct Uninitialised;
 
 /// The name and the declaration of the memory that a never-written value was taken from.
 fn origin(machine: &Machine, tag: Tag) -> (String, Spot) {
-    let mark = Mark { pc: tag.address, own: tag.address, ..machine.mark() };
+    let mark = Mark { pc: tag.address(), own: tag.address(), ..machine.mark() };
     let address = NOMINAL_TOP - tag.number();
     if tag.number() == 0 {
         return ("a part of the block that is allocated here".into(), mark.into());
     }
     let word = thumbback_formats::Span::new(address, 4);
-    let mut places = (tag.address..tag.address.saturating_add(SEARCHED_BYTES)).step_by(2);
+    let mut places = (tag.address()..tag.address().saturating_add(SEARCHED_BYTES)).step_by(2);
     let function = |pc| machine.symbols.function_at(pc).map(|(_, code)| code.start);
     let local = places.find_map(|pc| {
-        (function(pc) == function(tag.address)).then_some(())?;
+        (function(pc) == function(tag.address())).then_some(())?;
         machine
             .symbols
             .frame_objects(pc, NOMINAL_TOP)
@@ -33,7 +33,7 @@ fn origin(machine: &Machine, tag: Tag) -> (String, Spot) {
     });
     let Some(local) = local else {
         return (
-            format!("a local variable of {}", machine.function_name(tag.address)),
+            format!("a local variable of {}", machine.function_name(tag.address())),
             mark.into(),
         );
     };
@@ -61,7 +61,7 @@ impl Checker for Uninitialised {
             Use::Address | Use::Call => machine.is_own || shadow.undefined == u32::MAX,
         };
         let tag = shadow.tag;
-        let key = tag.address ^ tag.number() << 20;
+        let key = tag.address() ^ tag.number() << 20;
         shadow.taint |= machine.report_once_for(
             key,
             Kind::Uninitialised,

@@ -33,7 +33,7 @@ pub(super) fn describe(
 fn judge(machine: &mut Machine, access: &mut Access, life: Life) {
     // Code that paints or measures a stack starts from a local's address too.
     let is_variable =
-        local_at(machine.symbols, life.pc, life.span.end() as u32, access.pointer.address)
+        local_at(machine.symbols, life.pc, life.span.end() as u32, access.pointer.address())
             .is_some();
     let (address, verb) = (access.span.start, access.verb());
     access.taint |=

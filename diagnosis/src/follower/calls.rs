@@ -18,15 +18,18 @@ const LOWEST_EXC_RETURN: Address = 0xFF00_0000;
 
 impl<C: Checker> Follower<'_, C> {
     #[inline]
-    pub(super) fn branch(&mut self, op: &Op) {
+    pub(super) fn branch(&mut self, op: &Op, outputs: &[u32]) {
         let machine = &mut self.machine;
+        // BLX has LR among its outputs too.
+        if op.branch == Branch::IndirectCall {
+            machine.registers.take_outputs(op, outputs);
+        }
         if op.is_own && op.branch != Branch::Return {
             machine.context.own = op.pc;
         }
         match op.branch {
             Branch::None | Branch::Trap | Branch::Table(_) => {}
-            Branch::Jump(_) if op.is_tail_call => self.checkers.calls(machine),
-            Branch::Jump(_) => {}
+            Branch::Jump(_) => self.checkers.calls(machine),
             Branch::Call(_) => self.call(op),
             Branch::IndirectCall => {
                 self.check_target();
@@ -40,8 +43,9 @@ impl<C: Checker> Follower<'_, C> {
         let mut target = self.machine.registers.shadow(PC);
         if target.undefined != 0 {
             self.checkers.uses_undefined(&mut self.machine, Use::Call, &mut target);
-            *self.machine.registers.shadow_mut(PC) =
-                Shadow { taint: target.taint, ..Shadow::UNKNOWN };
+            self.machine
+                .registers
+                .set_shadow(PC, Shadow { taint: target.taint, ..Shadow::UNKNOWN });
         }
         if target.taint != 0 {
             // Whatever comes after a jump into the middle of another function results from it.
@@ -60,7 +64,7 @@ impl<C: Checker> Follower<'_, C> {
         let machine = &mut self.machine;
         let (return_address, sp) = (op.pc.wrapping_add(op.size), machine.registers.sp());
         machine.registers.set_value(LR, return_address | 1);
-        *machine.registers.shadow_mut(LR) = Shadow::UNKNOWN;
+        machine.registers.set_shadow(LR, Shadow::UNKNOWN);
         self.checkers.calls(machine);
         if let Some(life) = machine.context.frame.life.and_then(|number| machine.frames.get(number))
         {
@@ -124,9 +128,9 @@ impl<C: Checker> Follower<'_, C> {
             self.end_life(&frame);
         }
         let machine = &mut self.machine;
-        let (is_zero, result) = (machine.registers.value(0) == 0, machine.registers.shadow_mut(0));
+        let (is_zero, result) = (machine.registers.value(0) == 0, machine.registers.shadow(0));
         if is_zero && result.tag.origin() == Origin::Constant {
-            result.tag = Tag::new(Origin::Returned, 0, result.tag.address);
+            machine.registers.set_tag(0, Tag::new(Origin::Returned, 0, result.tag.address()));
         }
         machine.context.own = frame.call.own;
         if frame.is_watched {
@@ -227,7 +231,7 @@ impl<C: Checker> Follower<'_, C> {
             return self.checkers.starts_stack(&mut self.machine);
         };
         context.resume(time);
-        *self.machine.registers.shadow_mut(FLAGS) = context.flags;
+        self.machine.registers.set_shadow(FLAGS, context.flags);
         self.machine.context = context;
     }
 }

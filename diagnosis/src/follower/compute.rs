@@ -1,11 +1,11 @@
 //! The shadow of a data-processing instruction's result.
 
-use thumbback_cpu::{Operation, Operator, Source};
+use thumbback_cpu::{Operation, Operator, Register, Source};
 use thumbback_formats::Address;
 
 use crate::shadow::code::{Computation, NO_INPUT, Op};
 use crate::shadow::machine::{Machine, RegisterFile};
-use crate::shadow::value::{Motion, Origin, Shadow, Tag};
+use crate::shadow::value::{Motion, Origin, Packed, Shadow, Tag};
 
 /// A result this near to a pointer among the inputs is a pointer of the same origin.
 const NEAR: u32 = 1 << 23;
@@ -32,7 +32,7 @@ pub(super) fn offset(tag: Tag, op: &Op, before: Address, after: Address) -> Tag 
     } else if op.last_pointer.replace(after) == before || !op.is_own {
         tag.with_motion(tag.motion().max(Motion::Moved))
     } else {
-        tag.starting_at(tag.address.wrapping_add(after.wrapping_sub(before)))
+        tag.starting_at(tag.address().wrapping_add(after.wrapping_sub(before)))
     }
 }
 
@@ -49,13 +49,13 @@ pub(super) fn indexed(tag: Tag, index: Origin) -> Tag {
 /// The bits of the result that were never written, and whether that leaves the flags open.
 #[cold]
 fn undefined_bits(registers: &RegisterFile, computation: &Computation) -> (u32, bool) {
-    let Some(Operation { operator, sources, .. }) = computation.operation else {
+    let Some(Operation { operator, sources, .. }) = computation.instruction.operation() else {
         // Where the bits cannot be followed, only a plainly unwritten input counts.
         let is_unwritten = computation
             .inputs
             .iter()
             .any(|&input| registers.shadow(input).undefined & 0xFF == 0xFF);
-        return if is_unwritten && !computation.merges_bits {
+        return if is_unwritten && !computation.instruction.merges_bits() {
             (u32::MAX, true)
         } else {
             (0, false)
@@ -93,7 +93,7 @@ fn undefined_bits(registers: &RegisterFile, computation: &Computation) -> (u32, 
 fn pointer_result(
     registers: &RegisterFile,
     op: &Op,
-    [pointer, other]: [u8; 2],
+    [pointer, other]: [Register; 2],
     result: u32,
 ) -> Tag {
     let (tag, before, index) =
@@ -114,8 +114,54 @@ fn pointer_result(
     }
 }
 
+/// The tag of a result whose two weightiest inputs are these.
+#[inline(always)]
+fn result_tag(
+    registers: &RegisterFile,
+    op: &Op,
+    inputs: [Register; 2],
+    tag: Tag,
+    result: u32,
+) -> Tag {
+    if tag.is_pointer() && op.outputs != 0 {
+        let is_first = registers.packed(inputs[0]).tag == tag;
+        return pointer_result(
+            registers,
+            op,
+            if is_first { inputs } else { [inputs[1], inputs[0]] },
+            result,
+        );
+    }
+    // Of the other origins, only a loaded value has a use for its motion.
+    tag.with_motion(Motion::Moved)
+}
+
+/// As [`compute`], for one output and `INPUTS` inputs, and sets the output's value too.
+#[inline(always)]
+pub(super) fn compute_simple<const INPUTS: usize>(
+    registers: &mut RegisterFile,
+    op: &Op,
+    computation: &Computation,
+    result: u32,
+) {
+    let inputs =
+        [computation.inputs[0], if INPUTS == 2 { computation.inputs[1] } else { NO_INPUT }];
+    let (first, second) = (registers.packed(inputs[0]), registers.packed(inputs[INPUTS - 1]));
+    if first.flaws | second.flaws == 0 {
+        let shadow = Packed {
+            flaws: 0,
+            tag: result_tag(registers, op, inputs, first.tag.max(second.tag), result),
+        };
+        registers.set_shadow(computation.output, shadow);
+        registers.set_shadow(computation.flags, shadow);
+    } else {
+        compute(registers, op, computation, result);
+    }
+    registers.set_value(computation.output, result);
+}
+
 /// Sets the shadows of the outputs, while the registers still have their old values.
-#[inline]
+#[inline(never)]
 pub(super) fn compute(
     registers: &mut RegisterFile,
     op: &Op,
@@ -124,21 +170,14 @@ pub(super) fn compute(
 ) {
     let [mut first, mut second, third] = computation.inputs;
     let shadows = computation.inputs.map(|input| registers.shadow(input));
-    let taint = shadows[0].taint | shadows[1].taint | shadows[2].taint;
-    if shadows[1].tag.outranks(shadows[0].tag) && second != NO_INPUT {
-        (first, second) = (second, first);
+    if third != NO_INPUT && shadows[2].tag > shadows[0].tag.min(shadows[1].tag) {
+        *(if shadows[0].tag < shadows[1].tag { &mut first } else { &mut second }) = third;
     }
-    if third != NO_INPUT && shadows[2].tag.outranks(registers.shadow(first).tag) {
-        (first, second) = (third, first);
-    }
-    let tag = registers.shadow(first).tag;
-    let tag = match tag.origin() {
-        Origin::Static | Origin::Frame | Origin::Heap if op.outputs != 0 => {
-            pointer_result(registers, op, [first, second], result)
-        }
-        Origin::Loaded => tag.with_motion(Motion::Moved),
-        _ => tag,
-    };
+    let weightiest = shadows[0].tag.max(shadows[1].tag).max(shadows[2].tag);
+    let (taint, tag) = (
+        shadows[0].taint | shadows[1].taint | shadows[2].taint,
+        result_tag(registers, op, [first, second], weightiest, result),
+    );
     let (mut shadow, mut leaves_flags_open) = (Shadow { undefined: 0, taint, tag }, false);
     if shadows[0].undefined | shadows[1].undefined | shadows[2].undefined != 0 {
         (shadow.undefined, leaves_flags_open) = undefined_bits(registers, computation);
@@ -146,8 +185,8 @@ pub(super) fn compute(
             shadows.iter().find(|own| own.undefined != 0).filter(|_| shadow.undefined != 0);
         shadow.tag = unwritten.map_or(Tag::UNKNOWN, |own| own.tag);
     }
-    *registers.shadow_mut(computation.output) = shadow;
-    *registers.shadow_mut(computation.second_output) = shadow;
-    *registers.shadow_mut(computation.flags) =
-        Shadow { undefined: leaves_flags_open.into(), ..shadow };
+    registers.set_shadow(computation.output, shadow);
+    registers.set_shadow(computation.second_output, shadow);
+    registers
+        .set_shadow(computation.flags, Shadow { undefined: leaves_flags_open.into(), ..shadow });
 }

@@ -6,7 +6,7 @@ use thumbback_replayer::internal::{Pause, PauseCause};
 
 use super::state::Follower;
 use crate::checkers::checker::Checker;
-use crate::shadow::code::{Form, NO_INPUT, Op};
+use crate::shadow::code::{NO_INPUT, Op};
 use crate::shadow::context::StackBounds;
 use crate::shadow::machine::RegisterFile;
 use crate::shadow::value::Shadow;
@@ -94,11 +94,11 @@ impl<C: Checker> Follower<'_, C> {
             EventKind::Registers(_) => self.machine.registers = RegisterFile::default(),
             EventKind::Skip(_) => {
                 self.take_registers(registers);
-                *self.machine.registers.shadow_mut(0) = Shadow::UNKNOWN;
+                self.machine.registers.set_shadow(0, Shadow::UNKNOWN);
                 self.leave_frame();
             }
             EventKind::Semihosting(call) => {
-                *self.machine.registers.shadow_mut(0) = Shadow::UNKNOWN;
+                self.machine.registers.set_shadow(0, Shadow::UNKNOWN);
                 call.writes
                     .iter()
                     .for_each(|(address, bytes)| self.store_from_outside(*address, bytes, 0));
@@ -131,7 +131,7 @@ impl<C: Checker> Follower<'_, C> {
         });
         STACKED
             .into_iter()
-            .for_each(|register| *machine.registers.shadow_mut(register) = Shadow::UNKNOWN);
+            .for_each(|register| machine.registers.set_shadow(register, Shadow::UNKNOWN));
         self.rest(frame, self.paused.pc, self.machine.time);
         self.take_registers(registers);
         self.new_context(entry.number);
@@ -155,16 +155,15 @@ impl<C: Checker> Follower<'_, C> {
         self.take_registers(&pause.registers);
         let machine = &mut self.machine;
         for (index, register) in (0..).zip(STACKED) {
-            let shadow = machine.memory.shadow(frame.wrapping_add(4 * index)).copied();
-            *machine.registers.shadow_mut(register) = shadow.unwrap_or_default();
+            let shadow = machine.memory.shadow(frame.wrapping_add(4 * index));
+            machine.registers.set_shadow(register, shadow.unwrap_or_default());
         }
         // Lazy stacking is not followed.
-        (S0..S0 + 16)
-            .for_each(|register| *machine.registers.shadow_mut(register) = Shadow::UNKNOWN);
+        (S0..S0 + 16).for_each(|register| machine.registers.set_shadow(register, Shadow::UNKNOWN));
         // A return to a damaged frame shows in the fault that comes next.
         let return_address =
             machine.memory.shadow(frame.wrapping_add(24)).map_or(0, |shadow| shadow.taint);
-        machine.registers.shadow_mut(15).taint = return_address;
+        machine.registers.set_shadow(15, Shadow { taint: return_address, ..Shadow::UNKNOWN });
         machine.time = pause.time;
         self.resume(frame, pause.registers.exception(), pause.time);
     }
@@ -183,18 +182,9 @@ impl<C: Checker> Follower<'_, C> {
         machine.reports.at_fault = if is_jump { machine.registers.shadow(15).taint } else { 0 };
         if let Some((number, op)) = op.filter(|_| cause.is_from_instruction() && !is_jump) {
             self.machine.reports.at_fault |= self.taint_around(op);
-            if let Form::Moves(moves) = &op.form
-                && let Some(base) = moves.base
-            {
-                let (registers, (index, factor)) =
-                    (&self.machine.registers, moves.index.unwrap_or((NO_INPUT, 0)));
-                let address = registers
-                    .value(base)
-                    .wrapping_add(registers.value(index).wrapping_mul(factor))
-                    .wrapping_add(moves.offset);
-                let base = (registers.shadow(base), registers.value(base));
-                self.machine.reports.at_fault |=
-                    self.announce(number, moves, base, index, address).taint;
+            if let Some(transfer) = op.form.transfer().filter(|own| own.base != NO_INPUT) {
+                let base = self.machine.registers.shadow(transfer.base);
+                self.machine.reports.at_fault |= self.announce(number, transfer, base).taint;
             }
         }
         self.checkers.faults(&mut self.machine, cause);

@@ -3,7 +3,7 @@
 use thumbback_cpu::{Branch, FLAGS, Register, SpecialRegister, Trace};
 use thumbback_formats::{Step, exception};
 
-use super::compute::{compute, constant, indexed};
+use super::compute::{compute, compute_simple, constant, indexed};
 use super::state::Follower;
 use crate::checkers::checker::{Checker, Use};
 use crate::shadow::code::{Form, NO_INPUT, Op, PC, SP};
@@ -13,16 +13,16 @@ use crate::shadow::value::{Shadow, Tag, Taint, by_branch};
 impl<C: Checker> Follower<'_, C> {
     /// Follows the records of a trace.
     pub(super) fn follow(&mut self, mut words: &[u32], ops: &[Op]) {
-        while let [number, rest @ ..] = words {
-            words = rest;
-            if *number != Trace::SKIPPED {
-                let op = &ops[*number as usize];
-                let (outputs, rest) = words.split_at(op.output_count.into());
-                words = rest;
+        while let [head, outputs @ ..] = words {
+            words = outputs;
+            if *head != Trace::SKIPPED {
+                let (number, count) = Trace::split_head(*head);
+                let op = &ops[number];
+                words = &words[count..];
                 (self.machine.pc, self.machine.is_own) = (op.pc, op.is_own);
                 let is_special = op.is_watched || self.machine.time >= self.next_on_path;
                 let is_on_path = is_special && self.prepare(op);
-                self.execute(*number as usize, op, outputs);
+                self.execute(number, op, outputs);
                 if is_on_path {
                     self.machine.reports.on_path |= self.taint_around(op);
                 }
@@ -61,21 +61,14 @@ impl<C: Checker> Follower<'_, C> {
             &Form::Copy { from: input, .. }
             | &Form::Decide(input)
             | &Form::SetStack(Some(input)) => taint(input),
-            Form::Compute(computation) => {
+            Form::Unary(computation) | Form::Binary(computation) | Form::Compute(computation) => {
                 computation.inputs.into_iter().fold(0, |all, input| all | taint(input))
             }
-            Form::Moves(moves) => {
+            form if let Some(transfer) = form.transfer() => {
                 // The path says which of several registers matters, and what a load replaces does not.
-                let moved = moves
-                    .registers
-                    .last()
-                    .filter(|&&last| !moves.is_load && moves.registers.len() == 1 || last == PC);
-                let inputs = moves
-                    .base
-                    .into_iter()
-                    .chain(moves.index.map(|(index, _)| index))
-                    .chain(moved.copied());
-                inputs.fold(0, |all, input| all | taint(input))
+                let stored = (!transfer.is_load && transfer.count == 1).then_some(transfer.first);
+                let moved = stored.or((op.outputs >> PC == 1).then_some(PC));
+                taint(transfer.base) | taint(transfer.index) | moved.map_or(0, taint)
             }
             _ => 0,
         }
@@ -88,22 +81,32 @@ impl<C: Checker> Follower<'_, C> {
         match op.form {
             Form::Nothing => machine.registers.take_outputs(op, outputs),
             Form::Copy { from, output, flags } => {
-                let shadow = machine.registers.shadow(from);
-                *machine.registers.shadow_mut(output) = shadow;
-                *machine.registers.shadow_mut(flags) =
-                    Shadow { undefined: shadow.undefined & 1, ..shadow };
-                machine.registers.take_outputs(op, outputs);
+                let shadow = machine.registers.packed(from);
+                machine.registers.set_shadow(output, shadow);
+                machine.registers.set_shadow(flags, shadow);
+                machine.registers.set_value(output, result);
             }
             Form::Constant { output, flags } => {
-                *machine.registers.shadow_mut(output) = constant(machine, op, result);
-                *machine.registers.shadow_mut(flags) = Shadow::of(Tag::CONSTANT);
-                machine.registers.take_outputs(op, outputs);
+                let shadow = constant(machine, op, result);
+                machine.registers.set_shadow(output, shadow);
+                machine.registers.set_shadow(flags, Shadow::of(Tag::CONSTANT));
+                machine.registers.set_value(output, result);
+            }
+            Form::Unary(ref computation) => {
+                compute_simple::<1>(&mut machine.registers, op, computation, result)
+            }
+            Form::Binary(ref computation) => {
+                compute_simple::<2>(&mut machine.registers, op, computation, result)
             }
             Form::Compute(ref computation) => {
                 compute(&mut machine.registers, op, computation, result);
                 machine.registers.take_outputs(op, outputs);
             }
-            Form::Moves(ref moves) => self.moves(number, op, moves, outputs),
+            Form::LoadLocal(ref transfer) => self.load_local(transfer, result),
+            Form::StoreLocal(ref transfer) => self.store_local(transfer),
+            Form::Load(ref transfer) => self.move_plain::<true>(number, transfer, result),
+            Form::Store(ref transfer) => self.move_plain::<false>(number, transfer, result),
+            Form::Moves(ref transfer) => self.moves(number, op, transfer, outputs),
             Form::Decide(input) => self.decide(op, input),
             Form::FrameAddress { output, index } => {
                 let (sp, added) = (machine.registers.sp(), machine.registers.shadow(index));
@@ -112,7 +115,7 @@ impl<C: Checker> Follower<'_, C> {
                     (shadow.tag, shadow.taint) =
                         (indexed(shadow.tag, added.tag.origin()), added.taint);
                 }
-                *self.machine.registers.shadow_mut(output) = shadow;
+                self.machine.registers.set_shadow(output, shadow);
                 self.machine.registers.take_outputs(op, outputs);
             }
             Form::SetStack(from) => {
@@ -124,35 +127,46 @@ impl<C: Checker> Follower<'_, C> {
                 }
             }
             Form::Reads(output) => {
-                *machine.registers.shadow_mut(output) = Shadow::UNKNOWN;
+                machine.registers.set_shadow(output, Shadow::UNKNOWN);
                 machine.registers.take_outputs(op, outputs);
             }
             Form::Writes(special, input) => self.write_special(op, special, input, outputs),
             Form::Masks(masks) => self.mask(0, masks),
         }
-        if op.branch != Branch::None {
-            self.branch(op);
+        if op.may_leave {
+            self.branch(op, outputs);
         }
     }
 
     #[inline]
     fn decide(&mut self, op: &Op, register: Register) {
         let machine = &mut self.machine;
+        let mut input = machine.registers.packed(register);
+        if input.flaws != 0 {
+            input = self.decide_by_flawed(op, register).into();
+        }
+        self.machine.context.decision =
+            Decision { time: self.machine.time, pc: op.pc, input: input.into() };
+    }
+
+    #[cold]
+    fn decide_by_flawed(&mut self, op: &Op, register: Register) -> Shadow {
+        let machine = &mut self.machine;
         let mut input = machine.registers.shadow(register);
         if input.undefined & 1 == 1 && machine.registers.value(register) & !input.undefined == 0 {
             let used_for = if op.branch == Branch::None { Use::Condition } else { Use::Branch };
             self.checkers.uses_undefined(machine, used_for, &mut input);
-            machine.registers.shadow_mut(register).taint = input.taint;
-            machine.registers.shadow_mut(FLAGS).undefined &= u32::from(register != FLAGS);
+            machine.registers.set_shadow(
+                register,
+                Shadow { undefined: if register == FLAGS { 0 } else { input.undefined }, ..input },
+            );
         }
-        if input.taint != 0
-            && !op.is_own
-            && matches!(machine.context.exception, exception::PENDSV | exception::SYSTICK)
+        if !op.is_own && matches!(machine.context.exception, exception::PENDSV | exception::SYSTICK)
         {
             // A scheduler that goes by a damaged value may lose any task.
             machine.reports.may_be_on_path |= input.taint & !by_branch(Taint::MAX);
         }
-        machine.context.decision = Decision { time: machine.time, pc: op.pc, input };
+        input
     }
 
     fn write_special(

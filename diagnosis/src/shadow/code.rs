@@ -1,7 +1,7 @@
 //! Instructions, decoded once for the shadow machine.
 
 use thumbback_cpu::{
-    Branch, COMPARISON, Effect, FLAGS, Moves, Operation, Operator, Register, Source,
+    Branch, COMPARISON, Effect, FLAGS, Instruction, Moves, Operation, Operator, Register, Source,
     SpecialRegister, TracedInstruction,
 };
 use thumbback_formats::Address;
@@ -26,8 +26,72 @@ pub(crate) struct Computation {
     /// [`FLAGS`], if it sets them.
     pub(crate) flags: Register,
     pub(crate) inputs: [Register; 3],
-    pub(crate) operation: Option<Operation>,
-    pub(crate) merges_bits: bool,
+    pub(crate) instruction: Instruction,
+}
+
+/// A load or a store. A plain one moves one register other than SP, and has no index and no write-back.
+#[derive(Clone, Copy)]
+pub(crate) struct Transfer {
+    pub(crate) is_load: bool,
+    pub(crate) is_exclusive: bool,
+    pub(crate) writes_back: bool,
+    pub(crate) size: u8,
+    pub(crate) base: Register,
+    pub(crate) index: Register,
+    pub(crate) factor: u8,
+    pub(crate) status: Register,
+    pub(crate) first: Register,
+    pub(crate) count: u8,
+    pub(crate) offset: u32,
+    /// A bit for each register after the first.
+    pub(crate) others: u64,
+}
+
+fn transfer(moves: Moves) -> Form {
+    let (index, factor) = moves.index.unwrap_or((NO_INPUT, 0));
+    let Some((&first, others)) = moves.registers.split_first() else { return Form::Nothing };
+    let transfer = Transfer {
+        is_load: moves.is_load,
+        is_exclusive: moves.is_exclusive,
+        writes_back: moves.writes_back,
+        size: moves.size as u8,
+        base: moves.base.unwrap_or(NO_INPUT),
+        index,
+        factor: factor as u8,
+        status: moves.status.unwrap_or(NO_OUTPUT),
+        first,
+        count: moves.registers.len() as u8,
+        offset: moves.offset,
+        others: others.iter().fold(0, |mask, register| mask | 1 << register),
+    };
+    let is_plain = others.is_empty()
+        && first != SP
+        && index == NO_INPUT
+        && !moves.writes_back
+        && !moves.is_exclusive;
+    match (moves.base.filter(|_| is_plain), moves.is_load) {
+        (Some(SP), _) if moves.size != 4 || !moves.offset.is_multiple_of(4) => {
+            Form::Moves(transfer)
+        }
+        (Some(SP), true) => Form::LoadLocal(transfer),
+        (Some(SP), false) => Form::StoreLocal(transfer),
+        (Some(_), true) => Form::Load(transfer),
+        (Some(_), false) => Form::Store(transfer),
+        (None, _) => Form::Moves(transfer),
+    }
+}
+
+impl Form {
+    pub(crate) fn transfer(&self) -> Option<&Transfer> {
+        match self {
+            Self::LoadLocal(own)
+            | Self::StoreLocal(own)
+            | Self::Load(own)
+            | Self::Store(own)
+            | Self::Moves(own) => Some(own),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -44,6 +108,10 @@ pub(crate) enum Form {
         output: Register,
         flags: Register,
     },
+    /// It has one output and one input.
+    Unary(Computation),
+    /// It has one output and two inputs.
+    Binary(Computation),
     Compute(Computation),
     /// It makes an address from SP, and perhaps from another register.
     FrameAddress {
@@ -52,7 +120,14 @@ pub(crate) enum Form {
     },
     /// It moves SP by a constant or an amount, or else sets it to this register.
     SetStack(Option<Register>),
-    Moves(Box<Moves>),
+    /// A plain load or store of a word at an offset from SP.
+    LoadLocal(Transfer),
+    StoreLocal(Transfer),
+    /// A plain load or store through another register.
+    Load(Transfer),
+    Store(Transfer),
+    /// Any other load or store.
+    Moves(Transfer),
     /// A conditional branch, or an IT, that goes by this register or the flags.
     Decide(Register),
     Reads(Register),
@@ -66,13 +141,12 @@ pub(crate) struct Op {
     pub(crate) size: u32,
     /// The registers whose values its record in the trace has.
     pub(crate) outputs: u16,
-    pub(crate) output_count: u8,
     pub(crate) form: Form,
     pub(crate) branch: Branch,
     /// Whether it is the user's own code, or was inlined into that.
     pub(crate) is_own: bool,
-    /// Whether it jumps to the start of a function.
-    pub(crate) is_tail_call: bool,
+    /// Whether it may lead to another function.
+    pub(crate) may_leave: bool,
     /// Whether it is the first of a function that a checker watches.
     pub(crate) is_watched: bool,
     /// Whether it is the PUSH that opens a function. Compilers make room for locals by pushing R0 to R3 too.
@@ -107,14 +181,20 @@ fn computation(
         [from, NO_INPUT, _] if operator == Some(Operator::Move) || output == PC => {
             Form::Copy { from, output, flags }
         }
-        _ => Form::Compute(Computation {
-            output,
-            second_output,
-            flags,
-            inputs,
-            operation,
-            merges_bits: traced.instruction.merges_bits(),
-        }),
+        _ => {
+            let computation = Computation {
+                output,
+                second_output,
+                flags,
+                inputs,
+                instruction: traced.instruction,
+            };
+            match (inputs, second_output) {
+                ([_, NO_INPUT, _], NO_OUTPUT) => Form::Unary(computation),
+                ([_, _, NO_INPUT], NO_OUTPUT) => Form::Binary(computation),
+                _ => Form::Compute(computation),
+            }
+        }
     }
 }
 
@@ -129,7 +209,7 @@ impl Op {
             Effect::Computes { outputs, inputs, operation } => {
                 computation(traced, outputs, &inputs, operation)
             }
-            Effect::Moves(moves) => Form::Moves(moves.into()),
+            Effect::Moves(moves) => transfer(moves),
             Effect::Reads(_, register) => Form::Reads(register),
             Effect::Writes(special, register) => Form::Writes(special, register),
             Effect::Masks(masks) => Form::Masks(masks),
@@ -148,11 +228,17 @@ impl Op {
             pc,
             size: instruction.size(),
             outputs: instruction.traced_outputs(),
-            output_count: instruction.traced_outputs().count_ones() as u8,
+
             form,
             branch,
             is_own: ownership.own_source(symbols, pc).is_some(),
-            is_tail_call: matches!(branch, Branch::Jump(target) if symbols.function_at(target).is_some_and(|(_, code)| code.start == target && !code.contains(pc))),
+            may_leave: match branch {
+                Branch::Jump(target) => symbols
+                    .function_at(target)
+                    .is_some_and(|(_, code)| code.start == target && !code.contains(pc)),
+                Branch::None | Branch::Trap | Branch::Table(_) => false,
+                _ => true,
+            },
             is_watched: false,
             is_prologue: instruction.pushes_lr(),
             last_pointer: 0.into(),

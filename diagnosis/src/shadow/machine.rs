@@ -13,7 +13,7 @@ use super::context::Context;
 use super::lives::{Life, Lives};
 use super::memory::ShadowMemory;
 use super::reports::{Confidence, Details, Mark, Reports};
-use super::value::{Shadow, Tag, Taint};
+use super::value::{Packed, Shadow, Tag, Taint};
 use crate::Kind;
 
 /// The heap blocks and the frames whose lives are known at once.
@@ -35,13 +35,15 @@ pub(crate) const START_UP: [&str; 7] = [
 #[derive(Clone)]
 pub(crate) struct RegisterFile {
     values: [u32; 64],
-    shadows: [Shadow; 64],
+    /// The halves of each [`Packed`] shadow.
+    flaws: [u64; 64],
+    tags: [Tag; 64],
 }
 
 impl Default for RegisterFile {
     fn default() -> Self {
-        let mut file = Self { values: [0; _], shadows: [Shadow::UNKNOWN; _] };
-        *file.shadow_mut(NO_INPUT) = Shadow::of(Tag::CONSTANT);
+        let mut file = Self { values: [0; _], flaws: [0; _], tags: [Tag::UNKNOWN; _] };
+        file.set_shadow(NO_INPUT, Shadow::of(Tag::CONSTANT));
         file
     }
 }
@@ -59,21 +61,37 @@ impl RegisterFile {
 
     #[inline]
     pub(crate) fn shadow(&self, register: Register) -> Shadow {
-        self.shadows[usize::from(register & 63)]
+        self.packed(register).into()
     }
 
     #[inline]
-    pub(crate) fn shadow_mut(&mut self, register: Register) -> &mut Shadow {
-        &mut self.shadows[usize::from(register & 63)]
+    pub(crate) fn packed(&self, register: Register) -> Packed {
+        let index = usize::from(register & 63);
+        Packed { flaws: self.flaws[index], tag: self.tags[index] }
     }
 
-    /// Takes the new values from an instruction's record.
+    #[inline]
+    pub(crate) fn set_shadow(&mut self, register: Register, shadow: impl Into<Packed>) {
+        let (index, shadow) = (usize::from(register & 63), shadow.into());
+        (self.flaws[index], self.tags[index]) = (shadow.flaws, shadow.tag);
+    }
+
+    #[inline]
+    pub(crate) fn set_tag(&mut self, register: Register, tag: Tag) {
+        self.tags[usize::from(register & 63)] = tag;
+    }
+
+    pub(crate) fn add_taint(&mut self, register: Register, taint: Taint) {
+        self.flaws[usize::from(register & 63)] |= u64::from(taint);
+    }
+
+    /// Takes the new values from the rest of a trace, which starts with those of `op`.
     #[inline]
     pub(crate) fn take_outputs(&mut self, op: &Op, values: &[u32]) {
-        let mut left = op.outputs;
-        for &value in values {
-            self.set_value(left.trailing_zeros() as Register, value);
-            left &= left.wrapping_sub(1);
+        let (mut left, mut values) = (op.outputs, values.iter());
+        while left != 0 {
+            self.set_value(left.trailing_zeros() as Register, values.next().copied().unwrap_or(0));
+            left &= left - 1;
         }
     }
 

@@ -2,14 +2,14 @@
 
 use thumbback_formats::{Address, MemoryImage, MemoryMap, PAGE_SIZE, RegionKind, Span, Step};
 
-use super::value::Shadow;
+use super::value::{Packed, Shadow};
 
 const BYTES: usize = PAGE_SIZE as usize;
 const NOT_LOOKED_UP: u32 = 0;
 const NOT_RAM: u32 = u32::MAX;
 
 pub(crate) struct Page {
-    pub(crate) shadows: [Shadow; BYTES / 4],
+    pub(crate) shadows: [Packed; BYTES / 4],
     /// What was stored, other than through SP.
     bytes: [u8; BYTES],
     /// The low half of the step at which each byte last changed, or else 0.
@@ -89,7 +89,7 @@ impl ShadowMemory {
         let place = match self.map.home(address).filter(is_ram) {
             None => NOT_RAM,
             Some(home) if self.places[home as usize / BYTES] == NOT_LOOKED_UP => {
-                let (shadows, bytes) = ([Shadow::UNKNOWN; _], *self.at_start.page(home));
+                let (shadows, bytes) = ([Shadow::UNKNOWN.into(); _], *self.at_start.page(home));
                 self.pages.push(Page { shadows, bytes, changed: [0; _], read: [0; _] });
                 self.places[home as usize / BYTES] = self.pages.len() as u32;
                 self.pages.len() as u32
@@ -111,8 +111,8 @@ impl ShadowMemory {
     }
 
     #[inline]
-    pub(crate) fn shadow(&mut self, address: Address) -> Option<&mut Shadow> {
-        self.page(address).map(|page| &mut page.shadows[word_in_page(address)])
+    pub(crate) fn shadow(&mut self, address: Address) -> Option<Shadow> {
+        self.page(address).map(|page| page.shadows[word_in_page(address)].into())
     }
 
     /// Changes the shadow of each word of RAM in `span`.
@@ -124,8 +124,10 @@ impl ShadowMemory {
             let Some(page) = self.page(at as Address) else { return };
             let shadows =
                 &mut page.shadows[word_in_page(at as Address)..][..(end - at).div_ceil(4) as usize];
-            for (index, shadow) in shadows.iter_mut().enumerate() {
-                change(at as Address + 4 * index as Address, shadow);
+            for (index, kept) in shadows.iter_mut().enumerate() {
+                let mut shadow = Shadow::from(*kept);
+                change(at as Address + 4 * index as Address, &mut shadow);
+                *kept = shadow.into();
             }
             at = end;
         }
@@ -154,7 +156,7 @@ impl ShadowMemory {
     /// After a reset, no value has a known origin. What results from a finding still does.
     pub(crate) fn forget_origins(&mut self) {
         for shadow in self.pages.iter_mut().flat_map(|page| &mut page.shadows) {
-            *shadow = Shadow { taint: shadow.taint, ..Shadow::UNKNOWN };
+            *shadow = Shadow { taint: Shadow::from(*shadow).taint, ..Shadow::UNKNOWN }.into();
         }
     }
 }

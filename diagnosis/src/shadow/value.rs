@@ -37,58 +37,74 @@ pub(crate) enum Motion {
 const NUMBER_BITS: u32 = 27;
 pub(crate) const NUMBER_MASK: u32 = (1 << NUMBER_BITS) - 1;
 
-/// An [`Origin`], a [`Motion`], a number and an address, in eight bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Tag {
-    packed: u32,
-    pub(crate) address: Address,
-}
+const MOTION_SHIFT: u32 = 32 + NUMBER_BITS;
+const ORIGIN_SHIFT: u32 = MOTION_SHIFT + 2;
+
+/// An [`Origin`], a [`Motion`], a number and an address, from the highest bits down.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Tag(u64);
 
 impl Tag {
     pub(crate) const CONSTANT: Self = Self::new(Origin::Constant, 0, 0);
     pub(crate) const UNKNOWN: Self = Self::new(Origin::Unknown, 0, 0);
     pub(crate) const DIFFERENCE: Self = Self::new(Origin::Difference, 0, 0);
 
+    #[inline]
     pub(crate) const fn new(origin: Origin, number: u32, address: Address) -> Self {
-        Self { packed: (origin as u32) << (NUMBER_BITS + 2) | number & NUMBER_MASK, address }
+        Self(
+            (origin as u64) << ORIGIN_SHIFT
+                | ((number & NUMBER_MASK) as u64) << 32
+                | address as u64,
+        )
     }
 
     #[inline]
     pub(crate) fn origin(self) -> Origin {
-        use Origin::*;
-        [Constant, Unknown, Returned, Loaded, Difference, Static, Frame, Heap]
-            [(self.packed >> (NUMBER_BITS + 2)) as usize]
+        match self.0 >> ORIGIN_SHIFT {
+            0 => Origin::Constant,
+            1 => Origin::Unknown,
+            2 => Origin::Returned,
+            3 => Origin::Loaded,
+            4 => Origin::Difference,
+            5 => Origin::Static,
+            6 => Origin::Frame,
+            _ => Origin::Heap,
+        }
     }
 
     #[inline]
     pub(crate) fn motion(self) -> Motion {
-        use Motion::*;
-        [Exact, Moved, Indexed, Passed][(self.packed >> NUMBER_BITS & 3) as usize]
+        match self.0 >> MOTION_SHIFT & 3 {
+            0 => Motion::Exact,
+            1 => Motion::Moved,
+            2 => Motion::Indexed,
+            _ => Motion::Passed,
+        }
     }
 
     #[inline]
     pub(crate) fn with_motion(self, motion: Motion) -> Self {
-        Self { packed: self.packed & !(3 << NUMBER_BITS) | (motion as u32) << NUMBER_BITS, ..self }
+        Self(self.0 & !(3 << MOTION_SHIFT) | (motion as u64) << MOTION_SHIFT)
+    }
+
+    #[inline]
+    pub(crate) fn address(self) -> Address {
+        self.0 as Address
     }
 
     #[inline]
     pub(crate) fn starting_at(self, address: Address) -> Self {
-        Self { address, ..self }
+        Self(self.0 >> 32 << 32 | u64::from(address))
     }
 
     #[inline]
     pub(crate) fn number(self) -> u32 {
-        self.packed & NUMBER_MASK
+        (self.0 >> 32) as u32 & NUMBER_MASK
     }
 
     #[inline]
     pub(crate) fn is_pointer(self) -> bool {
         self.origin() >= Origin::Static
-    }
-
-    #[inline]
-    pub(crate) fn outranks(self, other: Self) -> bool {
-        self.packed > other.packed
     }
 
     /// Whether both were counted from the same address, in the same life.
@@ -141,5 +157,28 @@ impl Shadow {
 impl Default for Shadow {
     fn default() -> Self {
         Self::UNKNOWN
+    }
+}
+
+/// A [`Shadow`] as it is kept. The host stalls when it reads in one piece what it has just written in
+/// several, so each half is always read and written whole.
+#[derive(Clone, Copy)]
+pub(crate) struct Packed {
+    /// The undefined bits, above the taint.
+    pub(crate) flaws: u64,
+    pub(crate) tag: Tag,
+}
+
+impl From<Shadow> for Packed {
+    #[inline]
+    fn from(Shadow { undefined, taint, tag }: Shadow) -> Self {
+        Self { flaws: u64::from(undefined) << 32 | u64::from(taint), tag }
+    }
+}
+
+impl From<Packed> for Shadow {
+    #[inline]
+    fn from(Packed { flaws, tag }: Packed) -> Self {
+        Self { undefined: (flaws >> 32) as u32, taint: flaws as Taint, tag }
     }
 }

@@ -13,7 +13,11 @@ use crate::follower::run::{Plan, run_checkers};
 use crate::locate::Locator;
 use crate::shadow::machine::Machine;
 use crate::why::explanation::Comparison;
+use crate::why::follow::MAX_HOPS;
 use crate::{Explanation, Failure, Finding, Link, Ownership};
+
+/// A run that was only stopped may stand anywhere, so its last comparison gets few hops.
+const HANG_HOPS: usize = 200;
 
 /// What is known about a failure.
 pub struct Diagnosis {
@@ -39,20 +43,15 @@ fn chain(
     Ok((explanation.finish(), comparisons))
 }
 
-fn hang_chain(
-    machine: &mut Machine,
-    locator: &mut Locator,
-    failure: &Failure,
-) -> Result<Vec<Link>> {
+fn hang_chain(machine: &Machine, locator: &mut Locator, failure: &Failure) -> Result<Vec<Link>> {
     let (decision, time) = (waiter(machine).decision, machine.time);
-    machine.reports.on_path |= decision.input.taint;
-    machine.reports.may_be_on_path |= machine.reports.in_devices;
     let (kind, text) = match (failure, locator.cursor.run().crash()) {
         (Failure::Watchdog(_), _) => ("reset", "a watchdog resets the chip".into()),
         (_, Some(crash)) => ("crash", crash.kind.to_string()),
         _ => ("end", "the run ends here".into()),
     };
     let follow = |explanation: &mut Explanation| {
+        explanation.hops = MAX_HOPS - HANG_HOPS;
         explanation.tell(time, kind, text)?;
         if decision.time > 0 {
             explanation.follow_decision(decision.time, false).map(drop)
@@ -63,20 +62,20 @@ fn hang_chain(
     Ok(chain(locator.cursor, locator.ownership, follow)?.0)
 }
 
-/// Explains a failure. `progress` gets the steps as they are checked, from the start up to the failure.
-pub fn diagnose(
-    cursor: &mut Cursor,
+/// The checkers' pass up to a failure, and the chain behind it unless it is a hang.
+fn check_up_to<'a>(
+    run: &'a Run,
+    locator: &mut Locator,
     failure: &Failure,
-    ownership: &Ownership,
     progress: &dyn Fn(u64),
-) -> Result<Diagnosis> {
-    let run = cursor.run().clone();
+) -> Result<(Machine<'a>, Vec<Link>, Vec<Comparison>)> {
     let end = run.check_time(failure.time())?;
-    let (mut links, comparisons) = chain(cursor, ownership, |explanation| match *failure {
-        Failure::Crash(ref crash) => explanation.follow_crash(crash),
-        Failure::Exit(status, time) => explanation.follow_exit(status, time),
-        Failure::Hang(_) | Failure::Watchdog(_) => Ok(()),
-    })?;
+    let (links, comparisons) =
+        chain(locator.cursor, locator.ownership, |explanation| match *failure {
+            Failure::Crash(ref crash) => explanation.follow_crash(crash),
+            Failure::Exit(status, time) => explanation.follow_exit(status, time),
+            Failure::Hang(_) | Failure::Watchdog(_) => Ok(()),
+        })?;
     let on_path = links.iter().filter(|link| link.kind != "gave-up").map(|link| link.time);
     let mut path: Vec<Step> = on_path.chain(comparisons.iter().map(|own| own.decided)).collect();
     path.sort_unstable();
@@ -85,13 +84,28 @@ pub fn diagnose(
         Failure::Crash(Crash { kind: CrashKind::Fault(fault), .. }) => Some(fault.cause),
         _ => None,
     };
-    let (locator, outcome) = (
-        &mut Locator { cursor, ownership },
-        if is_hang { Outcome::Stalls } else { Outcome::Fails },
-    );
-    let mut machine = run_checkers(&run, locator, Plan { end, outcome, fault, path, progress })?;
+    let outcome = if is_hang { Outcome::Stalls } else { Outcome::Fails };
+    let mut machine = run_checkers(run, locator, Plan { end, outcome, fault, path, progress })?;
     if is_hang {
-        links = hang_chain(&mut machine, locator, failure)?;
+        machine.reports.on_path |= waiter(&machine).decision.input.taint;
+        machine.reports.may_be_on_path |= machine.reports.in_devices;
+    }
+    Ok((machine, links, comparisons))
+}
+
+/// Explains a failure. `progress` gets the steps as they are checked, from the start up to the failure.
+pub fn diagnose(
+    cursor: &mut Cursor,
+    failure: &Failure,
+    ownership: &Ownership,
+    progress: &dyn Fn(u64),
+) -> Result<Diagnosis> {
+    let (run, is_hang) =
+        (cursor.run().clone(), matches!(failure, Failure::Hang(_) | Failure::Watchdog(_)));
+    let locator = &mut Locator { cursor, ownership };
+    let (machine, mut links, comparisons) = check_up_to(&run, locator, failure, progress)?;
+    if is_hang {
+        links = hang_chain(&machine, locator, failure)?;
     }
     let verdict = match blamed(&machine.reports) {
         Some((report, is_certain)) => Some(Verdict::of_finding(
@@ -116,7 +130,8 @@ pub fn check(
     let failure = Failure::of_run(cursor)?.filter(|failure| failure.time() >= run.first());
     let mut all = Vec::new();
     if let Some(failure) = &failure {
-        all = diagnose(cursor, failure, ownership, progress)?.findings;
+        let locator = &mut Locator { cursor, ownership };
+        all = findings(&check_up_to(&run, locator, failure, progress)?.0.reports, locator)?;
     }
     // What comes after a crash only prints it, but a run goes on after a reset.
     if failure.is_none_or(|failure| matches!(failure, Failure::Watchdog(_))) {

@@ -51,7 +51,7 @@ fn awaited(machine: &Machine, context: &Context) -> (String, Vec<Mark>) {
     {
         return (String::new(), Vec::new());
     }
-    let is_same_device = |address: Address| address / DEVICE_BYTES == tag.address / DEVICE_BYTES;
+    let is_same_device = |address: Address| address / DEVICE_BYTES == tag.address() / DEVICE_BYTES;
     let mut stores: Vec<_> = machine
         .device_stores
         .iter()
@@ -59,7 +59,7 @@ fn awaited(machine: &Machine, context: &Context) -> (String, Vec<Mark>) {
         .map(|(_, own)| own.mark)
         .collect();
     stores.sort_by_key(|mark| !mark.time);
-    (format!(" for {}", machine.name(Span::new(tag.address, 1))), stores)
+    (format!(" for {}", machine.name(Span::new(tag.address(), 1))), stores)
 }
 
 /// The tasks that are blocked in the user's code: the one that fed the watchdog first, or else the last that ran.

@@ -14,7 +14,7 @@ use crate::why::writers::{
 use crate::{Explanation, Link};
 
 /// The most hops in an explanation, which take about a second, and in a test of whether an input is constant.
-const MAX_HOPS: usize = 20_000;
+pub(crate) const MAX_HOPS: usize = 20_000;
 const PROBE_HOPS: usize = 24;
 const MAX_BRANCHES: usize = 6;
 const MAX_LINKS: usize = 80;

@@ -4,6 +4,6 @@ mod control;
 mod crash;
 mod decisions;
 pub(crate) mod explanation;
-mod follow;
+pub(crate) mod follow;
 mod overruns;
 mod writers;
