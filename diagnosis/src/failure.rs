@@ -1,6 +1,6 @@
 //! The bad ending that a run has come to.
 
-use thumbback_formats::{Crash, CrashKind, EndReason, Step, exception};
+use thumbback_formats::{Crash, CrashKind, EndReason, Event, EventKind, Step, exception};
 use thumbback_replayer::internal::{Cursor, Result};
 
 /// Firmware that fails this soon after a watchdog's reset is taken to fail because of that reset.
@@ -15,8 +15,27 @@ pub enum Failure {
     Exit(i32, Step),
     /// The run goes idle or is stopped at this time.
     Hang(Step),
-    /// A watchdog resets the chip at this step.
+    /// A watchdog times out at this step.
     Watchdog(Step),
+}
+
+/// Whether a device register belongs to a watchdog, by its name.
+pub(crate) fn is_watchdogs(register: &str) -> bool {
+    let name = register.to_uppercase();
+    ["WDG", "WDT", "WDOG", "WATCHDOG"].iter().any(|part| name.contains(part))
+}
+
+/// Some watchdogs raise an NMI before they reset the chip. Gives the step of that entry, if its handler runs at `time`.
+fn watchdog_warning(cursor: &mut Cursor, time: Step) -> Result<Option<Step>> {
+    let run = cursor.run().clone();
+    let is_used =
+        run.reader().end().devices.registers.iter().any(|register| is_watchdogs(&register.name));
+    if !is_used || time < run.first() || cursor.registers_at(time)?.0.exception() != exception::NMI
+    {
+        return Ok(None);
+    }
+    let is_entry = |event: &Event| matches!(event.kind, EventKind::Exception(entry) if entry.number == exception::NMI);
+    Ok(run.events(run.first(), time).flatten().filter(is_entry).last().map(|event| event.step))
 }
 
 impl Failure {
@@ -41,8 +60,12 @@ impl Failure {
         else {
             return Ok(None);
         };
+        if let Some(warning) = watchdog_warning(cursor, failure.time())? {
+            return Ok(Some(Self::Watchdog(warning)));
+        }
         // A fault's handler may exit, or wait for the watchdog.
         if !matches!(failure, Self::Crash(_))
+            && failure.time() >= run.first()
             && exception::is_fault(cursor.registers_at(failure.time())?.0.exception())
         {
             return Ok(Some(

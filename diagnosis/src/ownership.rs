@@ -5,7 +5,7 @@ use thumbback_symbols::{Source, Symbols, file_name};
 use wildmatch::WildMatch;
 
 /// Parts of the paths at which toolchains, package managers and kernels keep their sources.
-const LIBRARY_FOLDERS: [&str; 31] = [
+const LIBRARY_FOLDERS: [&str; 35] = [
     "/newlib/",
     "/libgloss/",
     "/picolibc/",
@@ -30,6 +30,10 @@ const LIBRARY_FOLDERS: [&str; 31] = [
     "/freertos/source/",
     "/zephyr/kernel/",
     "/zephyr/lib/",
+    "/zephyr/drivers/",
+    "/zephyr/subsys/",
+    "/zephyr/soc/",
+    "/zephyr/modules/",
     "/zephyr/arch/",
     "/zephyr/include/",
     "/threadx/",
@@ -137,6 +141,9 @@ fn is_known_library(path: &str, function: &str) -> bool {
         |patterns: &[&str], text| patterns.iter().any(|own| WildMatch::new(own).matches(text));
     LIBRARY_FOLDERS.iter().any(|folder| path.contains(folder))
         || C_LIBRARY.contains(&function)
+        // Rust's macros put these into the user's file.
+        || function.trim_start_matches("__rustc::").starts_with("__rust_")
+        || function.ends_with("_trampoline") && function.contains("__cortex_m_rt")
         || COPIED_KERNELS
             .iter()
             .any(|(files, names)| any(files, file_name(&path)) && any(names, function))

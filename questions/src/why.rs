@@ -74,7 +74,7 @@ pub fn failure_of(cursor: &mut Cursor, crash: Option<&Crash>) -> Result<Failure>
     }
     let cause = match run.truncation() {
         Some(truncation) => format!("{truncation}, so it does not show how the run ended"),
-        None => "the run did not crash".into(),
+        None => "the run did not crash, though `check` may have findings".into(),
     };
     fail(
         ErrorKind::NoAnswer,
@@ -140,7 +140,7 @@ impl fmt::Display for WhyAnswer {
             Some(Some(verdict)) => writeln!(f, "{verdict}\n")?,
             Some(None) => writeln!(
                 f,
-                "no verdict: no broken rule and no line of your own code lies on the way to the failure\n"
+                "no verdict: no broken rule and no line of your own code lies on the way to this ending\n"
             )?,
             None => {}
         }

@@ -4,7 +4,7 @@ use gimli::constants as dw;
 use thumbback_formats::{Address, Span};
 
 use crate::names::{Named, ends_in};
-use crate::{NameError, Signature, Symbols, parse_number};
+use crate::{CodePoint, FrameState, NameError, ReadBytes, Signature, Symbols, parse_number};
 
 /// A function, and the code that calls of it reach.
 #[derive(Clone, Debug)]
@@ -42,6 +42,63 @@ impl Symbols {
         self.table.function_at(pc).map(|symbol| (symbol.name.as_str(), symbol.span))
     }
 
+    /// Every function in the symbol table, and where it starts.
+    pub fn functions(&self) -> impl Iterator<Item = (&str, Address)> {
+        self.table
+            .all()
+            .iter()
+            .filter(|symbol| symbol.is_code)
+            .map(|symbol| (symbol.name.as_str(), symbol.span.start))
+    }
+
+    /// The full name and the start of each inlined copy of the functions whose names end in one of `last_words`.
+    pub fn inlined_copies(&self, last_words: &[&str]) -> Vec<(String, Address)> {
+        let dies = self.dies();
+        let copies = dies.iter().filter(|(_, die)| die.is(dw::DW_TAG_inlined_subroutine));
+        let is_wanted = |name: &str| last_words.contains(&name.split('<').next().unwrap_or(name));
+        let wanted = copies.filter(|&(index, _)| dies.name(index).is_some_and(is_wanted));
+        wanted
+            .filter_map(|(index, die)| Some((dies.qualified_name(index)?, die.code.first()?.start)))
+            .collect()
+    }
+
+    /// The register that holds an argument, or a member of it, when the function at `entry` starts.
+    pub fn register_of_argument(
+        &self,
+        entry: Address,
+        name: &str,
+        member: Option<&str>,
+    ) -> Option<u8> {
+        const MARKER: u32 = 0x5EED_0000;
+        let variables = self.source_frames(entry).pop()?.variables;
+        let variable = variables
+            .iter()
+            .find(|own| own.is_argument && own.name.trim_start_matches('_') == name)?;
+        let registers =
+            std::array::from_fn(|number| (number < 4).then_some(MARKER + number as u32));
+        let read: ReadBytes = &mut |span| vec![None; span.len as usize];
+        let mut state = FrameState {
+            point: CodePoint::at(entry),
+            registers: &registers,
+            cfa: None,
+            at_entry: Some(&registers),
+            read,
+        };
+        let mut bytes = self.local_value(variable, &mut state).ok()?.bytes(state.read).into_iter();
+        let is_member = |&offset: &u32| {
+            let nesting = self.nesting_in((String::new(), self.typed(0, variable.of)), offset);
+            member.is_none_or(|member| {
+                nesting.get(1).is_some_and(|(name, _)| name.strip_prefix('.') == Some(member))
+            })
+        };
+        let offset = (0..bytes.len() as u32).step_by(4).find(is_member)?;
+        let word: Vec<u8> = bytes.by_ref().skip(offset as usize).take(4).collect::<Option<_>>()?;
+        u32::from_le_bytes(*word.first_chunk()?)
+            .checked_sub(MARKER)
+            .filter(|&number| number < 4)
+            .map(|number| number as u8)
+    }
+
     /// Where the functions start that start-up code gives an interrupt with no handler of its own.
     pub fn default_handlers(&self) -> impl Iterator<Item = Address> {
         const NAMES: [&str; 11] = [
@@ -60,11 +117,7 @@ impl Symbols {
         let is_named = |name: &str| {
             name.len() < 32 && NAMES.contains(&name.to_lowercase().replace('_', "").as_str())
         };
-        self.table
-            .all()
-            .iter()
-            .filter(move |symbol| symbol.is_code && is_named(&symbol.name))
-            .map(|symbol| symbol.span.start)
+        self.functions().filter(move |(name, _)| is_named(name)).map(|(_, entry)| entry)
     }
 
     pub(crate) fn innermost_function(&self, pc: Address) -> Option<String> {

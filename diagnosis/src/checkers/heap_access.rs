@@ -6,7 +6,7 @@ use super::checker::{Access, Checker};
 use crate::Kind;
 use crate::shadow::lives::Life;
 use crate::shadow::machine::Machine;
-use crate::shadow::reports::{Confidence, Details};
+use crate::shadow::reports::{Confidence, Details, Spot};
 use crate::shadow::value::Origin;
 
 /// The C library's string functions read whole words, up to this far past a string's end.
@@ -52,6 +52,8 @@ fn judge(machine: &mut Machine, access: &mut Access, life: Life) {
             Details::new(text, machine.mark())
                 .with("freed here", Some(life.ended))
                 .with("allocated here", Some(life.born))
+                .with("the free is called from here", Some(Spot::Caller(life.ended.time)))
+                .with("called from here", Some(Spot::Caller(machine.time)))
         });
     } else if !is_wide_load(machine, access, life.span) {
         let is_before = access.span.start < start;
@@ -65,10 +67,11 @@ fn judge(machine: &mut Machine, access: &mut Access, life: Life) {
                 "{} {verb} {side} of a block of {len} bytes, at offset {offset}",
                 machine.actor()
             );
-            let caller = Some(machine.context.frame.call).filter(|_| machine.is_own);
+            let caller = Some(Spot::Caller(machine.time));
             Details::new(text, machine.mark())
                 .with("allocated here", Some(life.born))
                 .with("called from here", caller)
+                .with("the allocation is called from here", Some(Spot::Caller(life.born.time)))
         });
     }
 }

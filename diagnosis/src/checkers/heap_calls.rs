@@ -1,7 +1,7 @@
 //! Calls of an allocator: the lives of blocks, double and invalid frees, and a heap that runs out.
 
 use rustc_hash::FxHashMap;
-use thumbback_formats::{Address, Span};
+use thumbback_formats::{Address, Span, Step, exception};
 use thumbback_replayer::internal::Result;
 
 use super::allocators::Function;
@@ -10,11 +10,14 @@ use crate::Kind;
 use crate::locate::Locator;
 use crate::shadow::context::Frame;
 use crate::shadow::machine::Machine;
-use crate::shadow::reports::{Confidence, Details, Mark};
+use crate::shadow::reports::{Confidence, Details, Mark, Spot};
 use crate::shadow::value::{Origin, Shadow, Tag, Taint};
 
 /// A line that holds this many blocks, and most of the heap, when an allocation fails is taken to leak.
 const LEAKED_BLOCKS: u32 = 4;
+
+/// A run that ends so soon after a failed allocation may end because of it.
+const STEPS_TO_GIVE_UP: Step = 1000;
 
 /// The outermost call of an allocator in one context.
 #[derive(Clone, Copy)]
@@ -51,6 +54,8 @@ pub(super) struct HeapCalls {
     calls: Vec<Call>,
     has_allocated: bool,
     first_exhaustion: Option<Exhaustion>,
+    /// When an allocation last failed, and the finding for that.
+    last_failure: (Step, Taint),
 }
 
 fn holdings(machine: &Machine) -> Vec<Holding> {
@@ -80,7 +85,9 @@ impl Exhaustion {
         let text = format!(
             "{fails}: {blocks} blocks from this line, with {bytes} bytes, have not been freed"
         );
-        Details::new(text, first).with("the allocation fails here", Some(self.failed))
+        Details::new(text, first)
+            .with("the allocation fails here", Some(self.failed))
+            .with("called from here", Some(Spot::Caller(first.time)))
     }
 }
 
@@ -110,6 +117,11 @@ impl HeapCalls {
                     Details::new(text, mark)
                         .with("first freed here", Some(life.ended))
                         .with("allocated here", Some(life.born))
+                        .with("called from here", Some(Spot::Caller(mark.time)))
+                        .with(
+                            "the first free is called from here",
+                            Some(Spot::Caller(life.ended.time)),
+                        )
                 },
             ));
         }
@@ -141,7 +153,9 @@ impl HeapCalls {
                     };
                     let text =
                         format!("this line frees {what}, which the allocator never gave out");
-                    Details::new(text, mark).with("allocated here", life.map(|life| life.born))
+                    Details::new(text, mark)
+                        .with("allocated here", life.map(|life| life.born))
+                        .with("called from here", Some(Spot::Caller(mark.time)))
                 },
             )
         })
@@ -285,6 +299,7 @@ impl Checker for HeapCalls {
                 } else {
                     0
                 };
+                self.last_failure = (machine.time, taint);
                 Shadow { undefined: 0, taint, tag: Tag::new(Origin::Returned, 0, call.mark.own) }
             }
         };
@@ -301,10 +316,30 @@ impl Checker for HeapCalls {
         _: &mut Locator,
         outcome: Outcome,
     ) -> Result<()> {
-        if matches!(outcome, Outcome::Fails | Outcome::Stalls) && machine.context.is_allocating {
-            let own = self.calls.iter().find(|call| call.context == machine.context.id);
-            machine.reports.on_path |=
-                machine.reports.heap_damage | own.map_or(0, |call| call.taint);
+        if matches!(outcome, Outcome::Fails | Outcome::Stalls) {
+            // An allocator's assertion may end in a handler, by a supervisor call or a fault.
+            let is_raised =
+                (exception::HARD_FAULT..=exception::SVCALL).contains(&machine.context.exception);
+            let raiser = machine
+                .resting
+                .values()
+                .max_by_key(|own| own.breaks[0].start)
+                .filter(|_| is_raised);
+            let is_failing = |call: &&Call| {
+                [Some(&machine.context), raiser]
+                    .into_iter()
+                    .flatten()
+                    .any(|own| own.id == call.context)
+            };
+            let taint = self
+                .calls
+                .iter()
+                .find(is_failing)
+                .map_or(0, |call| call.taint | machine.reports.heap_damage);
+            machine.reports.on_path |= taint;
+            let (time, taint) = self.last_failure;
+            machine.reports.may_be_on_path |=
+                if machine.time - time <= STEPS_TO_GIVE_UP { taint } else { 0 };
         }
         // Firmware that fills its heap on purpose frees those blocks again.
         let still_holds = |own: &Exhaustion| {

@@ -1,6 +1,6 @@
 //! The checkers, one a file.
 
-mod allocators;
+pub(crate) mod allocators;
 pub(crate) mod checker;
 mod deadlock;
 mod dma_buffer;
@@ -35,7 +35,7 @@ macro_rules! pairs {
 
 /// Every checker, as one.
 pub(crate) fn all(run: &Run) -> Result<impl Checker + use<>> {
-    let allocators = allocators::find(run)?;
+    let allocators = allocators::Allocators::find(run)?.functions;
     Ok(pairs![
         heap_access::HeapAccess,
         heap_reentry::HeapReentry::default(),
@@ -56,9 +56,4 @@ pub(crate) fn all(run: &Run) -> Result<impl Checker + use<>> {
         priority_inversion::PriorityInversion::default(),
         stale_wait::StaleWait,
     ])
-}
-
-/// Whether the firmware has an allocator that the heap's checkers know.
-pub(crate) fn knows_an_allocator(run: &Run) -> Result<bool> {
-    Ok(!allocators::find(run)?.is_empty())
 }

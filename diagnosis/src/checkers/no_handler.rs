@@ -34,6 +34,10 @@ impl Checker for NoHandler {
 
     fn enters_handler(&mut self, machine: &mut Machine, entry: &Entry) {
         let (number, handler) = (entry.number, entry.handler);
+        // Nobody enables the NMI. A watchdog that raises it has a verdict of its own.
+        if number == exception::NMI {
+            return;
+        }
         let vector = Nvic::vector(machine);
         let damage = machine.memory.shadow(vector).map_or(0, |vector| vector.taint);
         if damage != 0 {

@@ -1,9 +1,10 @@
 //! An access through a null pointer, also where address 0 is mapped.
 
-use thumbback_formats::Span;
+use thumbback_formats::{FaultCause, Span};
 
 use super::checker::{Access, Checker};
 use crate::Kind;
+use crate::shadow::code::PC;
 use crate::shadow::machine::Machine;
 use crate::shadow::reports::{Confidence, Details, Mark, Spot};
 use crate::shadow::value::Origin;
@@ -71,6 +72,38 @@ fn judge(machine: &mut Machine, access: &mut Access) {
 }
 
 impl Checker for NullAccess {
+    fn faults(&mut self, machine: &mut Machine, cause: FaultCause) {
+        let (target, call) = (machine.registers.shadow(PC).tag, machine.context.frame.call);
+        if cause != FaultCause::InvalidState
+            || machine.pc != 0
+            || target.origin() != Origin::Loaded
+            || machine.reports.at_fault != 0
+        {
+            return;
+        }
+        let source = Span::new(target.address(), 4);
+        let site = if call.time + 1 == machine.time {
+            call
+        } else {
+            Mark { pc: machine.context.own, ..machine.mark() }
+        };
+        machine.reports.at_fault =
+            machine.report(Kind::NullAccess, Confidence::Suspect, |machine| {
+                let text = format!(
+                    "this line calls through {}, which is a null pointer",
+                    machine.name(source)
+                );
+                let set = machine.memory.last_change(source, machine.time).map(Spot::Step);
+                Details::new(text, site).with("the pointer is cleared here", set).with(
+                    "declared here",
+                    machine
+                        .symbols
+                        .declaration_at(source.start)
+                        .map(|own| Spot::Declared(site, own)),
+                )
+            });
+    }
+
     #[inline(always)]
     fn accesses(&mut self, machine: &mut Machine, access: &mut Access) {
         if access.base < NULL_BASES

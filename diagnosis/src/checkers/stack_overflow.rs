@@ -181,7 +181,7 @@ impl Checker for StackOverflow {
 
     fn faults(&mut self, machine: &mut Machine, cause: FaultCause) {
         use FaultCause::*;
-        let (sp, frame) = (machine.registers.sp(), machine.context.frame);
+        let (sp, frame) = (machine.registers.sp(), *machine.context.outermost());
         let is_in_frame = |address| (sp.saturating_sub(PUSH_BYTES)..frame.top).contains(&address);
         let what = match cause {
             Store(address) | Load(address) if is_in_frame(address) => "runs out of memory",
@@ -192,7 +192,15 @@ impl Checker for StackOverflow {
             Stacking(_) if !machine.context.callers.is_empty() => "runs out of memory",
             DeniedStacking(_) => "reaches its MPU guard",
             StackLimit | StackingLimit => "reaches its limit register",
-            _ => return,
+            _ => {
+                // What lies below a stack is seldom unused, and a kernel's records leave no clear trail.
+                let overflows =
+                    machine.reports.all.iter().filter(|report| report.kind == Kind::StackOverflow);
+                let taint = overflows.fold(0, |taint, report| taint | report.taint);
+                machine.reports.may_be_on_path |=
+                    if machine.is_own && sp >= machine.context.stack.limit { 0 } else { taint };
+                return;
+            }
         };
         if machine.context.stack.overflow == 0 {
             self.report(machine, what);

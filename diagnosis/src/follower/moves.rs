@@ -198,23 +198,33 @@ impl<C: Checker> Follower<'_, C> {
         }
         let machine = &mut self.machine;
         if transfer.is_load {
-            return for_each_part(transfer, address, |register, span| {
-                let shadow = load(machine, span);
-                // What a prologue has pushed to make room comes back as it was.
-                let is_filler = shadow.undefined != 0 && transfer.writes_back && register < 4;
-                machine
-                    .registers
-                    .set_shadow(register, if is_filler { Shadow::UNKNOWN } else { shadow });
-            });
+            return for_each_part(
+                transfer,
+                address,
+                #[inline(always)]
+                |register, span| {
+                    let shadow = load(machine, span);
+                    // What a prologue has pushed to make room comes back as it was.
+                    let is_filler = shadow.undefined != 0 && transfer.writes_back && register < 4;
+                    machine
+                        .registers
+                        .set_shadow(register, if is_filler { Shadow::UNKNOWN } else { shadow });
+                },
+            );
         }
         let (fillers, top) =
             (if op.is_prologue && op.is_own { 4 } else { 0 }, machine.context.frame.top);
-        for_each_part(transfer, address, |register, span| {
-            let filler = || Shadow::unwritten(op.pc, top.wrapping_sub(span.start));
-            let shadow =
-                if register < fillers { filler() } else { machine.registers.shadow(register) };
-            store(machine, span, on_stack(machine, span.start, shadow), None);
-        });
+        for_each_part(
+            transfer,
+            address,
+            #[inline(always)]
+            |register, span| {
+                let filler = || Shadow::unwritten(op.pc, top.wrapping_sub(span.start));
+                let shadow =
+                    if register < fillers { filler() } else { machine.registers.shadow(register) };
+                store(machine, span, on_stack(machine, span.start, shadow), None);
+            },
+        );
     }
 
     /// Tells the checkers of an access whose base register has the shadow `base`, and gives it back with their findings.
@@ -281,23 +291,29 @@ impl<C: Checker> Follower<'_, C> {
             });
         }
         if transfer.is_load {
-            return for_each_part(transfer, address, |register, span| {
-                let mut shadow = load(machine, span);
-                shadow.taint |= access.taint;
-                if machine.reports.in_devices != 0 {
-                    shadow.taint |=
-                        machine.device_stores.get(&span.start).map_or(0, |store| store.taint);
-                }
-                let is_plain = is_shared & (shadow.undefined == 0) & (shadow.tag < Tag::DIFFERENCE);
-                let loaded = Tag::new(Origin::Loaded, machine.time as u32, span.start);
-                shadow.tag = select_unpredictable(is_plain, loaded, shadow.tag);
-                machine.registers.set_shadow(register, shadow);
-                if machine.is_concurrent
-                    && let Some(page) = machine.memory.page(span.start)
-                {
-                    page.note_load(span.start, machine.time);
-                }
-            });
+            return for_each_part(
+                transfer,
+                address,
+                #[inline(always)]
+                |register, span| {
+                    let mut shadow = load(machine, span);
+                    shadow.taint |= access.taint;
+                    if machine.reports.in_devices != 0 {
+                        shadow.taint |=
+                            machine.device_stores.get(&span.start).map_or(0, |store| store.taint);
+                    }
+                    let is_plain =
+                        is_shared & (shadow.undefined == 0) & (shadow.tag < Tag::DIFFERENCE);
+                    let loaded = Tag::new(Origin::Loaded, machine.time as u32, span.start);
+                    shadow.tag = select_unpredictable(is_plain, loaded, shadow.tag);
+                    machine.registers.set_shadow(register, shadow);
+                    if machine.is_concurrent
+                        && let Some(page) = machine.memory.page(span.start)
+                    {
+                        page.note_load(span.start, machine.time);
+                    }
+                },
+            );
         }
         let is_below_stack =
             address < machine.context.stack.limit && address >= machine.registers.sp();
@@ -311,14 +327,23 @@ impl<C: Checker> Follower<'_, C> {
             taint |= by_branch(decision.input.taint);
         }
         let mut is_ram = true;
-        for_each_part(transfer, address, |register, span| {
-            let (shadow, bits) = (
-                machine.registers.shadow(register),
-                (register < PC).then(|| machine.registers.value(register)),
-            );
-            is_ram &=
-                store(machine, span, Shadow { taint: shadow.taint | taint, ..shadow }, Some(bits));
-        });
+        for_each_part(
+            transfer,
+            address,
+            #[inline(always)]
+            |register, span| {
+                let (shadow, bits) = (
+                    machine.registers.shadow(register),
+                    (register < PC).then(|| machine.registers.value(register)),
+                );
+                is_ram &= store(
+                    machine,
+                    span,
+                    Shadow { taint: shadow.taint | taint, ..shadow },
+                    Some(bits),
+                );
+            },
+        );
         if !is_ram {
             let taint = taint | machine.registers.shadow(transfer.first).taint;
             self.store_to_device(&Access { taint, ..access });

@@ -161,9 +161,10 @@ impl<C: Checker> Follower<'_, C> {
                 Shadow { undefined: if register == FLAGS { 0 } else { input.undefined }, ..input },
             );
         }
-        if !op.is_own && matches!(machine.context.exception, exception::PENDSV | exception::SYSTICK)
-        {
-            // A scheduler that goes by a damaged value may lose any task.
+        let is_scheduling = !op.is_own
+            && matches!(machine.context.exception, exception::PENDSV | exception::SYSTICK);
+        if is_scheduling || machine.context.is_allocating {
+            // A scheduler that goes by a damaged value may lose any task, and an allocator any block.
             machine.reports.may_be_on_path |= input.taint & !by_branch(Taint::MAX);
         }
         input

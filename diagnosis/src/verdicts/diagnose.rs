@@ -5,16 +5,17 @@ use thumbback_replayer::internal::{Cursor, Result, Run};
 
 use super::findings::{blamed, findings, with_its_result};
 use super::hang::{suspect_for_hang, waiter};
-use super::suspect::suspect;
+use super::suspect::{makers, suspect};
 use super::verdict::Verdict;
+use crate::checkers::allocators::Allocators;
 use crate::checkers::checker::Outcome;
-use crate::checkers::knows_an_allocator;
+use crate::finding::add_related;
 use crate::follower::run::{Plan, run_checkers};
 use crate::locate::Locator;
 use crate::shadow::machine::Machine;
 use crate::why::explanation::Comparison;
 use crate::why::follow::MAX_HOPS;
-use crate::{Explanation, Failure, Finding, Link, Ownership};
+use crate::{Explanation, Failure, Finding, Kind, Link, Ownership};
 
 /// A run that was only stopped may stand anywhere, so its last comparison gets few hops.
 const HANG_HOPS: usize = 200;
@@ -46,7 +47,7 @@ fn chain(
 fn hang_chain(machine: &Machine, locator: &mut Locator, failure: &Failure) -> Result<Vec<Link>> {
     let (decision, time) = (waiter(machine).decision, machine.time);
     let (kind, text) = match (failure, locator.cursor.run().crash()) {
-        (Failure::Watchdog(_), _) => ("reset", "a watchdog resets the chip".into()),
+        (Failure::Watchdog(_), _) => ("reset", "a watchdog times out".into()),
         (_, Some(crash)) => ("crash", crash.kind.to_string()),
         _ => ("end", "the run ends here".into()),
     };
@@ -108,10 +109,20 @@ pub fn diagnose(
         links = hang_chain(&machine, locator, failure)?;
     }
     let verdict = match blamed(&machine.reports) {
-        Some((report, is_certain)) => Some(Verdict::of_finding(
-            with_its_result(&machine.reports, report, locator)?,
-            is_certain,
-        )),
+        Some((report, is_certain)) => {
+            let mut verdict = Verdict::of_finding(
+                with_its_result(&machine.reports, report, locator)?,
+                is_certain,
+            );
+            // The line that breaks the rule may only be where a wrong pointer shows.
+            let is_symptom = report.kind == Kind::NullAccess;
+            for (role, place) in
+                if is_symptom { makers(locator, &links, failure.time())? } else { Vec::new() }
+            {
+                add_related(&mut verdict.related, &verdict.location, &role, place);
+            }
+            Some(verdict)
+        }
         None if is_hang => {
             suspect_for_hang(&machine, locator, matches!(failure, Failure::Watchdog(_)), &links)?
         }
@@ -158,12 +169,14 @@ pub fn check(
 
 /// The checkers that cannot do their whole job on a recording, each with the reason.
 pub fn limits_of_check(run: &Run) -> Result<Vec<String>> {
-    let (symbols, mut notes) = (run.symbols()?, Vec::new());
+    let (symbols, allocators, mut notes) = (run.symbols()?, Allocators::find(run)?, Vec::new());
     if symbols.variables().next().is_none() && symbols.entries_of("main").next().is_none() {
         notes.push("the recording has no symbols, so only no-handler, interrupt-storm, dma-buffer, return-address and a stack that faults are checked; record with --symbols ELF".into());
     } else if !symbols.has_lines() {
         notes.push("the firmware has no debug information, so overrun, use-after-return, uninitialised, lost-update, torn-value, deadlock, priority-inversion and stale-wait are not checked; build it with -g".into());
-    } else if !knows_an_allocator(run)? {
+    } else if let Some(name) = &allocators.inlined {
+        notes.push(format!("the compiler has inlined `{name}`, so that allocator's heap is not checked; keep it from being inlined, or build with less optimisation"));
+    } else if allocators.is_empty() {
         notes.push("the firmware has no known allocator, so the heap is not checked; a board file can name one".into());
     }
     if run.first() > 0 {

@@ -4,12 +4,14 @@ use thumbback_cpu::Instruction;
 use thumbback_formats::{Address, Span, Step, exception};
 use thumbback_replayer::internal::Result;
 use thumbback_rtos::Tasks;
+use thumbback_symbols::Source;
 
 use super::suspect::makers;
 use super::verdict::Verdict;
+use crate::failure::is_watchdogs;
 use crate::locate::Locator;
 use crate::shadow::context::Context;
-use crate::shadow::machine::Machine;
+use crate::shadow::machine::{Machine, START_UP};
 use crate::shadow::reports::Mark;
 use crate::shadow::value::Origin;
 use crate::{Link, Location};
@@ -22,7 +24,9 @@ const DEVICE_BYTES: Address = 0x400;
 /// The context that spins or sleeps: a handler that does not return, or else the code that it has interrupted.
 pub(super) fn waiter<'a>(machine: &'a Machine) -> &'a Context {
     let is_stuck = |own: &&Context| {
-        own.exception == 0 || machine.time - own.outermost().call.time >= STUCK_STEPS
+        own.exception == 0
+            || own.exception != exception::NMI
+                && machine.time - own.outermost().call.time >= STUCK_STEPS
     };
     let mut interrupted: Vec<_> = machine.resting.values().collect();
     interrupted.sort_by_key(|own| !own.breaks[0].start);
@@ -30,14 +34,8 @@ pub(super) fn waiter<'a>(machine: &'a Machine) -> &'a Context {
 }
 
 fn last_feed(machine: &Machine) -> Option<Mark> {
-    let is_watchdog = |address: Address| {
-        let name = machine
-            .symbols
-            .object_at(address)
-            .map(|(name, _)| name.to_uppercase())
-            .unwrap_or_default();
-        ["WDG", "WDT", "WDOG", "WATCHDOG"].iter().any(|part| name.contains(part))
-    };
+    let is_watchdog =
+        |address| machine.symbols.object_at(address).is_some_and(|(name, _)| is_watchdogs(name));
     let stores = machine.device_stores.iter().filter(|(address, _)| is_watchdog(**address));
     stores.map(|(_, store)| store.mark).max_by_key(|mark| mark.time)
 }
@@ -119,11 +117,8 @@ pub(super) fn suspect_for_hang(
     links: &[Link],
 ) -> Result<Option<Verdict>> {
     let (context, time) = (waiter(machine), machine.time);
-    let (kind, lead) = if is_watchdog {
-        ("watchdog", "the watchdog resets the chip")
-    } else {
-        ("hang", "the run ends")
-    };
+    let (kind, lead) =
+        if is_watchdog { ("watchdog", "the watchdog times out") } else { ("hang", "the run ends") };
     let feed = last_feed(machine).filter(|_| is_watchdog);
     let pc = if context.id == machine.context.id { machine.pc } else { context.pc };
     // The instruction that each frame stands at, from the innermost one that has lasted.
@@ -141,8 +136,16 @@ pub(super) fn suspect_for_hang(
     let lasting = lasting.filter(|&depth| !is_asleep && depth + 1 < frames.len()).unwrap_or(0);
     let mut stack = Vec::new();
     for (_, mark) in frames.iter().skip(lasting).take(16) {
-        let location = locator.charged_to(mark.time, mark.pc, Some(mark.pc))?;
-        stack.extend(locator.ownership.is_own(&location.source).then_some(location));
+        let sources = machine.symbols.source_frames(mark.pc).into_iter().map(|frame| frame.source);
+        let is_wanted = |source: &Source| {
+            locator.ownership.is_own(source)
+                && !START_UP.contains(&source.function.as_deref().unwrap_or(""))
+        };
+        stack.extend(sources.filter(is_wanted).map(|source| Location {
+            time: mark.time,
+            pc: mark.pc,
+            source,
+        }));
     }
     let mut places = blocked_tasks(machine, locator, feed)?;
     let (what, stores) = awaited(machine, context);

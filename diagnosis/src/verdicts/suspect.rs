@@ -75,9 +75,15 @@ pub(super) fn suspect(
     let mut places = makers(locator, links, causes.last().map_or(end.time, |own| own.time))?;
     let is_fault =
         matches!(failure, Failure::Crash(crash) if matches!(crash.kind, CrashKind::Fault(_)));
-    let first_maker = places
-        .iter()
-        .position(|(_, place)| !is_same_line(place, last_cause.as_ref().unwrap_or(&failed)));
+    let noticer = last_cause.as_ref().unwrap_or(&failed);
+    let is_maker = |(role, place): &(String, Location)| {
+        !is_same_line(place, noticer)
+            && !matches!(role.as_str(), "decided here" | "called from here")
+    };
+    // Rust panics at the statement that is wrong, and says so itself.
+    let is_panic =
+        matches!(failure, Failure::Crash(_)) && locator.cursor.run().reader().end().panic.is_some();
+    let first_maker = places.iter().position(is_maker).filter(|_| !is_panic);
     let (kind, text, location) = match (causes.last().zip(last_cause.clone()), first_maker) {
         // The first comparison only notices the failure. One that has set a status has caused it.
         (Some((cause, location)), maker) if causes.len() > 1 || is_fault || maker.is_none() => (

@@ -74,7 +74,10 @@ impl Explanation<'_> {
             let (Value::Register(_, _, time) | Value::Memory(_, time, _)) = first;
             if self.hops >= MAX_HOPS || self.links.len() >= MAX_LINKS {
                 return self
-                    .give_up(time, "the story is too long; ask again with --at this step")
+                    .give_up(
+                        time,
+                        "the chain is too long; ask about that variable with --at this step",
+                    )
                     .map(drop);
             }
             let mut variable = if values.len() > 1 { self.variable_among(values)? } else { values };
