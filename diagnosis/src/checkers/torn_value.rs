@@ -8,12 +8,13 @@ use crate::Kind;
 use crate::locate::Locator;
 use crate::shadow::context::RecentAccess;
 use crate::shadow::machine::Machine;
-use crate::shadow::reports::{Confidence, Details, Spot};
+use crate::shadow::reports::{Confidence, Details, Mark, Spot};
 use crate::shadow::value::{Origin, Taint};
 
 /// Accesses within so many of a context's own steps, and so many bytes, are taken to go together.
 const WINDOW: Step = 24;
 const MAX_DISTANCE: u32 = 32;
+const NEAR_CODE: u32 = 64;
 
 /// A torn read of a number, which is harmless if the reader checks it and reads again.
 struct TornRead {
@@ -46,6 +47,51 @@ fn is_copying(machine: &Machine) -> bool {
     let is_called_by_user = machine.context.frame.call.pc == machine.context.own;
     is_called_by_user
         && machine.symbols.function_at(machine.pc).is_some_and(|(name, _)| name.contains("memcpy"))
+}
+
+/// A handler may fail on a half-updated value before its writer gets to store the other part.
+fn blame_interrupted_writer(machine: &mut Machine) {
+    let now = machine.time;
+    let Some(writer) = machine.resting.values().max_by_key(|own| own.breaks[0].start) else {
+        return;
+    };
+    let last = writer
+        .recent()
+        .next()
+        .filter(|own| own.is_store && writer.own_steps(now) - own.own_steps <= WINDOW / 4);
+    let (Some(&first), left, pc) = (last, writer.breaks[0].start, writer.pc) else { return };
+    let read_on_path = |machine: &mut Machine, address| {
+        machine
+            .memory
+            .last_read(address, now)
+            .filter(|time| *time >= left && machine.reports.path.contains(time))
+    };
+    let Some(read) = read_on_path(machine, first.span.start) else { return };
+    let near = Span::new((first.span.start & !3).saturating_sub(MAX_DISTANCE), 2 * MAX_DISTANCE);
+    for other in near
+        .blocks(4)
+        .map(|address| Span::new(address, 4))
+        .filter(|other| !other.overlaps(first.span))
+    {
+        if read_on_path(machine, other.start).is_some()
+            && let Some((name, _)) = common_value(machine, first.span, other)
+        {
+            let next = Mark { time: left, pc, own: pc };
+            let text = format!(
+                "this line writes {name} in parts, and an interrupt or another task reads it in between"
+            );
+            let details = Details::new(text, first.mark)
+                .with("the next step", Some(next))
+                .with("read here, half updated", Some(Spot::Step(read)));
+            let taint = machine.reports.add(
+                (Kind::TornValue, Confidence::Suspect, first.mark.own),
+                left,
+                details,
+            );
+            machine.reports.on_path |= taint;
+            return;
+        }
+    }
 }
 
 impl TornValue {
@@ -89,6 +135,9 @@ impl TornValue {
                 continue;
             };
             let Some((name, is_number)) = common_value(machine, first.span, span) else { continue };
+            // The other part may be the last one of a loop's previous lap.
+            let is_number =
+                is_number && (1..=NEAR_CODE).contains(&machine.pc.wrapping_sub(first.mark.pc));
             let details = |machine: &mut Machine| {
                 let (text, role) = match is_store {
                     true => (
@@ -173,6 +222,9 @@ impl Checker for TornValue {
     ) -> Result<()> {
         if outcome != Outcome::Unknown {
             self.confirm(machine);
+        }
+        if outcome == Outcome::Fails {
+            blame_interrupted_writer(machine);
         }
         Ok(())
     }
