@@ -72,7 +72,9 @@ pub(super) fn suspect(
     }
     let causes: Vec<_> = comparisons.iter().filter(|own| own.is_cause).collect();
     let last_cause = causes.last().map(|own| locator.at(own.time)).transpose()?;
-    let mut places = makers(locator, links, causes.last().map_or(end.time, |own| own.time))?;
+    let (sources, asides): (Vec<_>, Vec<_>) =
+        links.iter().cloned().partition(|link| !link.is_aside);
+    let mut places = makers(locator, &sources, causes.last().map_or(end.time, |own| own.time))?;
     let is_fault =
         matches!(failure, Failure::Crash(crash) if matches!(crash.kind, CrashKind::Fault(_)));
     let noticer = last_cause.as_ref().unwrap_or(&failed);
@@ -84,6 +86,15 @@ pub(super) fn suspect(
     let is_panic =
         matches!(failure, Failure::Crash(_)) && locator.cursor.run().reader().end().panic.is_some();
     let first_maker = places.iter().position(is_maker).filter(|_| !is_panic);
+    // The comparisons that let the value be made come after its first sources.
+    let (asides, split) = (
+        makers(locator, &asides, end.time)?,
+        first_maker.map_or(0, |index| index + 3).min(places.len()),
+    );
+    let decisions: Vec<_> =
+        asides.iter().filter(|(role, _)| role == "decided here").take(2).cloned().collect();
+    places.splice(split..split, decisions);
+    places.extend(asides);
     let (kind, text, location) = match (causes.last().zip(last_cause.clone()), first_maker) {
         // The first comparison only notices the failure. One that has set a status has caused it.
         (Some((cause, location)), maker) if causes.len() > 1 || is_fault || maker.is_none() => (
@@ -103,7 +114,7 @@ pub(super) fn suspect(
         // What the comparison has chosen comes before what it has compared.
         let chosen =
             links.iter().filter(|link| link.time > location.time && link.kind == "store").take(1);
-        let chosen: Vec<_> = chosen.map(|link| Link { text: String::new(), ..*link }).collect();
+        let chosen: Vec<_> = chosen.cloned().collect();
         places.splice(..0, makers(locator, &chosen, end.time)?);
     }
     places.extend(locator.caller_of(&location)?.map(|caller| ("called from here".into(), caller)));

@@ -113,7 +113,13 @@ impl FlowGraph {
     }
 
     /// Whether every way on from `start` comes to `goal`, where `branch` has chosen `start`.
-    fn must_reach(&self, branch: Address, start: Option<Address>, goal: Address) -> bool {
+    fn must_reach(
+        &self,
+        branch: Address,
+        start: Option<Address>,
+        goal: Address,
+        loops_decide: bool,
+    ) -> bool {
         let (mut seen, mut open, mut comes_back, mut reaches) =
             (FxHashSet::default(), vec![start], false, false);
         while let Some(at) = open.pop() {
@@ -133,14 +139,18 @@ impl FlowGraph {
         };
         let only_prints = seen.len() <= WAITING_LOOP
             || seen.len() <= PRINTING_LOOP && seen.iter().any(loads_bytes);
-        if comes_back { only_prints } else { reaches }
+        if comes_back { only_prints || !loops_decide } else { reaches }
     }
 
-    /// The branches that have a way which must come to `goal`, and a way which need not.
-    pub(crate) fn deciders_of(&self, goal: Address) -> Vec<Address> {
+    /// The branches that have a way which must come to `goal`, and a way which need not. With `loops_decide`,
+    /// so does the only way out of a loop, as a task's assertion is.
+    pub(crate) fn deciders_of(&self, goal: Address, loops_decide: bool) -> Vec<Address> {
         let decides = |(&branch, node): (&Address, &Node)| {
-            let reaching =
-                node.next.iter().filter(|&&next| self.must_reach(branch, next, goal)).count();
+            let reaching = node
+                .next
+                .iter()
+                .filter(|&&next| self.must_reach(branch, next, goal, loops_decide))
+                .count();
             (reaching > 0 && reaching < node.next.len() && branch != goal).then_some(branch)
         };
         self.0.iter().filter(|(_, node)| node.next.len() > 1).filter_map(decides).collect()

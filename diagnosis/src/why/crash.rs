@@ -5,6 +5,7 @@ use thumbback_formats::{CoreNumber, Crash, CrashKind, FaultCause, Span, Step};
 use thumbback_replayer::internal::Result;
 
 use crate::Explanation;
+use crate::why::decisions::Purpose;
 use crate::why::explanation::SP;
 use crate::why::follow::Value;
 use crate::why::writers::{Writer, last_writer, replay_for, value_of};
@@ -27,12 +28,23 @@ impl Explanation<'_> {
                     .is_some_and(|own| own.branch(0) == Branch::Trap)
                     && self.cursor.run().symbols()?.function_at(crash.at.address).is_some();
                 let choices = if is_trap { Vec::new() } else { self.follow_to_choices(values)? };
-                [vec![(step, is_trap)], choices].concat()
+                // An address that is a constant right there is no status.
+                let has_come_far = self.links.len() > 3;
+                let choices =
+                    choices.into_iter().map(|(time, is_status)| (time, is_status && has_come_far));
+                [(step, is_trap)].into_iter().chain(choices).collect()
             }
             CrashKind::NoHandler(_) | CrashKind::Idle | CrashKind::Limit => Vec::new(),
             kind => {
                 self.tell_of_call(core, step, kind)?;
-                let decider = self.decider_of(step, matches!(kind, CrashKind::Output(_)))?;
+                let decider = self.decider_of(
+                    step,
+                    if matches!(kind, CrashKind::Output(_)) {
+                        Purpose::Output
+                    } else {
+                        Purpose::Failure
+                    },
+                )?;
                 match decider {
                     Some(decider) => {
                         // The comparison that let the code get there may have been the wrong one.

@@ -15,6 +15,17 @@ const MAX_DECISIONS: usize = 6;
 /// A status passes through few instructions between the constant that sets it and its test.
 const MAX_STATUS_LINKS: usize = 12;
 
+/// What a step does whose decider is looked for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    /// It fails, or sets a status that does.
+    Failure,
+    /// It prints the failure, somewhere inside a library.
+    Output,
+    /// It only makes a value.
+    Value,
+}
+
 impl Explanation<'_> {
     /// The last step before `time` that ran one of `instructions`.
     pub(crate) fn last_run(
@@ -60,9 +71,10 @@ impl Explanation<'_> {
     }
 
     /// The conditional step that made the one at `time` happen, in its own function or in a caller.
-    pub(crate) fn decider_of(&mut self, mut time: Step, only_own: bool) -> Result<Option<Step>> {
+    pub(crate) fn decider_of(&mut self, mut time: Step, purpose: Purpose) -> Result<Option<Step>> {
         let run = self.cursor.run().clone();
-        let symbols = run.symbols()?;
+        let (symbols, only_own, is_failure) =
+            (run.symbols()?, purpose == Purpose::Output, purpose != Purpose::Value);
         for _ in 0..MAX_CALLERS {
             let registers = self.cursor.registers_at(time)?.0;
             let is_wanted = !only_own || self.ownership.own_source(symbols, registers.pc).is_some();
@@ -77,8 +89,9 @@ impl Explanation<'_> {
             };
             if registers.pc != entry {
                 let graph = is_wanted.then(|| FlowGraph::new(cpu, symbols, registers.pc)).flatten();
-                let deciders =
-                    graph.map(|graph| graph.deciders_of(registers.pc)).unwrap_or_default();
+                let deciders = graph
+                    .map(|graph| graph.deciders_of(registers.pc, is_failure))
+                    .unwrap_or_default();
                 let Some((step, pc)) = self.last_run([&deciders[..], &[entry]].concat(), time)?
                 else {
                     return Ok(None);
@@ -159,7 +172,10 @@ impl Explanation<'_> {
         while let Some((time, is_status)) =
             choices.pop().filter(|_| self.comparisons.len() < MAX_DECISIONS)
         {
-            if let Some(decider) = self.decider_of(time, false)? {
+            if let Some(decider) =
+                self.decider_of(time, if is_status { Purpose::Failure } else { Purpose::Value })?
+            {
+                self.is_aside = !is_status;
                 let more = self.follow_decision(decider, is_status)?;
                 choices.extend(
                     more.into_iter().map(|(time, is_constant)| (time, is_constant && is_status)),

@@ -9,6 +9,7 @@ use crate::Ownership;
 pub(crate) const SP: Register = 13;
 
 /// A step that a value came through.
+#[derive(Clone)]
 pub struct Link {
     /// The step.
     pub time: Step,
@@ -26,6 +27,8 @@ pub struct Link {
     pub(crate) is_arithmetic: bool,
     /// Whether start-up code takes the step.
     pub(crate) is_before_main: bool,
+    /// Whether it only explains why some step was taken, and is no source of the bad value.
+    pub(crate) is_aside: bool,
 }
 
 /// A comparison that has decided something on the way to a failure.
@@ -45,6 +48,8 @@ pub struct Explanation<'a> {
     pub(crate) ownership: Ownership,
     pub(crate) links: Vec<Link>,
     pub(crate) comparisons: Vec<Comparison>,
+    /// What [`Link::is_aside`] is for new links.
+    pub(crate) is_aside: bool,
     pub(crate) hops: usize,
     pub(crate) branch: usize,
     pub(crate) branches: usize,
@@ -62,6 +67,7 @@ impl<'a> Explanation<'a> {
             ownership: Ownership::default(),
             links: Vec::new(),
             comparisons: Vec::new(),
+            is_aside: false,
             hops: 0,
             branch: 0,
             branches: 1,
@@ -104,6 +110,7 @@ impl<'a> Explanation<'a> {
                 count: 1,
                 is_arithmetic,
                 is_before_main,
+                is_aside: self.is_aside,
             }),
         }
         Ok(())
