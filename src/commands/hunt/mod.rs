@@ -269,7 +269,13 @@ impl Hunt {
         if failed.reason.code() != 0 {
             shrink::tell_needed(&mut trial.runner(), &failed, &symbols)?;
         }
-        judgement.why.iter().try_for_each(|why| Format::default().one(why))?;
+        // Output that the user has asked for is followed only by the chain of a crash.
+        let is_wanted = !prints || matches!(failed.reason, EndReason::Crash(_));
+        judgement
+            .why
+            .iter()
+            .filter(|_| is_wanted)
+            .try_for_each(|why| Format::default().one(why))?;
         Ok(if self.expect_pass { HAS_FAILED.into() } else { ExitCode::SUCCESS })
     }
 }
