@@ -183,11 +183,35 @@ impl Firmware {
         Ok((gcc, sources))
     }
 
+    /// Many programs use FreeRTOS with the same flags, so each of its files is compiled once for them.
+    fn kernel_object(&self, source: &Path) -> Result<Option<PathBuf>> {
+        if !source.to_string_lossy().contains("FreeRTOS-Kernel")
+            || self.flags.iter().any(|flag| flag.starts_with("-flto"))
+        {
+            return Ok(None);
+        }
+        let (whole, _) = self.compiler()?;
+        let is_for_kernel =
+            |flag: &&std::ffi::OsStr| *flag != "-DFIXED" && !Path::new(flag).is_file();
+        let mut gcc = Command::new(whole.get_program());
+        gcc.args(whole.get_args().filter(is_for_kernel)).arg("-c").arg(source);
+        let name = source.with_extension("o");
+        cached(
+            name.file_name().unwrap_or_default().as_ref(),
+            &mut gcc,
+            &files(&folder().join("support"), "h")?,
+        )
+        .map(Some)
+    }
+
     /// Builds it, and gives the path of its ELF file.
     pub fn build(&self) -> Result<PathBuf> {
         let (mut gcc, libraries) = self.compiler()?;
         let support = folder().join("support");
-        gcc.arg(&self.source).arg(support.join("start.c")).args(libraries);
+        gcc.arg(&self.source).arg(support.join("start.c"));
+        for library in libraries {
+            gcc.arg(self.kernel_object(&library)?.unwrap_or(library));
+        }
         let is_bare = self.flags.iter().any(|flag| flag == "-DBARE");
         gcc.args(if is_bare {
             ["-nostdlib", "-ffreestanding", "-Wl,--gc-sections", "-lgcc"].as_slice()
