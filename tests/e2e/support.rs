@@ -154,6 +154,19 @@ impl Recorded {
         answer
     }
 
+    /// The findings of `check` with these flags. Its exit status must say whether there are any.
+    #[track_caller]
+    pub fn findings(&self, flags: &str) -> Vec<Value> {
+        let said = self.run(&format!("check {flags} --json"));
+        assert_eq!(said.status, if said.out.is_empty() { 0 } else { 3 }, "{said:?}");
+        json_lines(&said.out)
+    }
+
+    #[track_caller]
+    pub fn assert_clean(&self) {
+        assert_eq!(self.findings(""), [Value::Null; 0]);
+    }
+
     /// The time of the first call of a function.
     pub fn first_call(&self, function: &str) -> u64 {
         self.list(&format!("calls {function}"))[0]["time"].as_u64().unwrap()

@@ -41,7 +41,12 @@
 #define INCLUDE_vTaskDelete 1
 #define INCLUDE_vTaskSuspend 1
 
+#ifdef SPINNING_ASSERT
+/* The definition that the FreeRTOS documentation suggests. */
+#define configASSERT(condition) do { if (!(condition)) { taskDISABLE_INTERRUPTS(); for (;;) {} } } while (0)
+#else
 #define configASSERT(condition) do { if (!(condition)) __builtin_abort(); } while (0)
+#endif
 
 #define vPortSVCHandler SVC_Handler
 #define xPortPendSVHandler PendSV_Handler
