@@ -33,6 +33,7 @@ fn micropython_computes_sleeps_and_writes_a_file() {
     );
     assert_has(&recorded.said.out.replace("\r\n>>> ", "\r"), &[&padding]);
     assert_has(&recorded.said.err, &["on microbit"]);
+    recorded.assert_clean();
     recorded.verify();
     assert!(recorded.list("events --kind transfer").iter().any(|event| event["by"] == "flash"));
 }

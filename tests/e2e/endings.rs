@@ -39,7 +39,12 @@ fn a_fault_names_its_instruction_and_line() {
     }
     assert_has(
         &ends("l", &[], "crash", 139).said.err,
-        &["lock-up: a load from 0x70000004", "HardFault_Handler"],
+        &[
+            "HardFault: a store to 0x70000000",
+            &place,
+            "lock-up: a load from 0x70000004",
+            "HardFault_Handler",
+        ],
     );
     assert_has(&ends("b", &[], "crash", 139).said.err, &["BKPT 0x3"]);
 }
@@ -117,4 +122,50 @@ fn open_input_keeps_a_run_alive_and_ctrl_c_leaves_a_whole_recording() {
         assert_eq!(recorded.json("info")["end"]["reason"], "interrupted");
         recorded.verify();
     }
+}
+
+fn fatal(hook: &str, way: &str, flags: &[&str]) -> Recorded {
+    let firmware = xtask::firmware::Firmware::new("fatal", M3).flag(format!("-DHOOK={hook}"));
+    record_with_input(&firmware.build().unwrap(), flags, way.as_bytes())
+}
+
+#[test]
+fn a_kernels_fatal_hook_is_a_crash_unless_it_returns() {
+    for hook in [
+        "z_fatal_error",
+        "_tx_thread_stack_error_handler",
+        "osRtxErrorNotify",
+        "chSysHalt",
+        "core_panic",
+        "mbed_error",
+    ] {
+        let said = fatal(hook, "h", &[]).said;
+        assert_eq!((said.status, fatal(hook, "r", &[]).said.status), (139, 0), "{hook}");
+        assert_has(&said.err, &[hook, "/* Decides. */"]);
+    }
+}
+
+#[test]
+fn a_spinning_assertion_or_default_handler_is_a_crash() {
+    for (way, parts) in [
+        ("a", ["configASSERT", "/* Asserts. */"]),
+        ("d", ["IRQ5 has no handler", "/* Enables. */"]),
+    ] {
+        let said = fatal("hook", way, &[]).said;
+        assert_eq!(
+            (said.status, fatal("hook", way, &["--no-default-failures"]).said.status),
+            (139, 0),
+            "{way}"
+        );
+        assert_has(&said.err, &parts);
+    }
+    // Firmware without a kernel halts this way on purpose.
+    assert_eq!(fatal("hook", "p", &[]).said.status, 0);
+}
+
+#[test]
+fn a_fault_whose_handler_exits_is_named() {
+    let said = fatal("hook", "x", &[]).said;
+    assert_eq!(said.status, 1);
+    assert_has(&said.err, &["a load from 0x70000000", "/* Faults. */"]);
 }

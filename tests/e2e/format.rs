@@ -203,7 +203,11 @@ fn the_specification_is_enough_to_read_a_recording() {
                         register.list(|field| (field.bytes(), field.take(2))),
                     )
                 });
-                assert_eq!(bytes.take(1), [0], "a run that exits has no panic");
+                assert_eq!(
+                    bytes.take(3),
+                    [0; 3],
+                    "it has no panic, no watchdog's reset and no allocator"
+                );
             }
             "tabl" => {
                 assert_eq!(

@@ -102,6 +102,9 @@ fn json_fields() {
     for words in ["tasks --at 50%", "stack --at 50%"] {
         add(words, kernel.list(words));
     }
+    let buggy = record(&build("findings/queued_pointer", M3), &["--max-time", "2s"]);
+    add("why", buggy.list("why"));
+    add("check", buggy.findings(""));
     add("print", cores.list("print twice shared"));
     let channels = record(&bare("channels", M3), &[]);
     add("events", channels.list("events --kind channel"));

@@ -22,7 +22,11 @@ fn the_tutorial_works_as_written() {
         let mut lines = text.lines();
         let command = lines.next().unwrap();
         let said = shell(&files, command);
-        assert_eq!(said.status, i32::from(command.contains("hunt fixed")), "{said:?}");
+        assert_eq!(
+            said.status,
+            if command.contains("filter.elf --runs") { 3 } else { 0 },
+            "{said:?}"
+        );
         for pattern in lines {
             let mut printed = said.out.lines().chain(said.err.lines());
             assert!(printed.any(|line| matches(line, pattern)), "{pattern}: {said:?}");
