@@ -5,14 +5,16 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use xtask::firmware::{Core, Firmware};
 use xtask::gdb::Server;
-use xtask::{limited, target};
+use xtask::{limited, output, target};
+
+const GUILTY: &str = "sensor.burst[sensor.count++] = reading;";
 
 pub fn run(thumbback: &Path) -> Result<()> {
     let folder = target().join("demo");
     std::fs::create_dir_all(&folder)?;
     std::fs::copy(Firmware::new("demo", Core::M3).build()?, folder.join("demo.elf"))?;
 
-    println!("\n$ thumbback record demo.elf -o demo.tbk");
+    println!("\n$ cd {}\n$ thumbback record demo.elf -o demo.tbk", folder.display());
     let status = limited(thumbback)
         .args(["record", "demo.elf", "-o", "demo.tbk"])
         .current_dir(&folder)
@@ -38,13 +40,15 @@ pub fn run(thumbback: &Path) -> Result<()> {
         println!("(gdb) {command}\n{answer}");
         said += &answer;
     }
+    ensure!(said.contains(GUILTY), "GDB did not stop at the guilty line");
+    println!("\n$ thumbback why demo.tbk");
+    let why = output(limited(thumbback).args(["why", "demo.tbk"]).current_dir(&folder))?;
+    let why = String::from_utf8_lossy(&why.stdout);
+    let verdict = why.split("\n\n").next().unwrap_or_default();
+    println!("{verdict}");
     ensure!(
-        said.contains("sensor.burst[sensor.count++] = reading;"),
-        "GDB did not stop at the guilty line"
-    );
-    println!(
-        "\nThat store ran one past the end of `burst`. The recording is {}",
-        folder.join("demo.tbk").display()
+        verdict.starts_with("verdict") && verdict.contains(GUILTY),
+        "the verdict does not name the guilty line"
     );
     Ok(())
 }

@@ -122,6 +122,8 @@ pub fn check(thumbback: &Path, feature: &str) -> Result<()> {
         [&recorded.stdout, &recorded.stderr].map(|bytes| String::from_utf8_lossy(bytes));
     ensure!(printed == EXPECTED, "{chip} printed {printed:?}\n{said}");
     output(&mut run("verify run.tbk"))?;
+    output(&mut run("check run.tbk"))?;
+    output(&mut run("check run.tbk --own registry/src"))?;
     let guesses = json_lines(&mut run("events run.tbk --json --kind guess"))?;
     ensure!(guesses.is_empty(), "{chip} needed guesses: {guesses:?}");
 

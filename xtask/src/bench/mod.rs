@@ -1,5 +1,6 @@
 //! The benchmarks. Each part prints tables in Markdown, for `docs/performance.md`.
 
+mod checks;
 mod chips;
 mod cores;
 mod debugging;
@@ -27,6 +28,7 @@ const PARTS: &[(&str, Part)] = &[
     ("debugging", debugging::run),
     ("questions", questions::run),
     ("tasks", tasks::run),
+    ("checks", checks::run),
     ("memory", memory::run),
     ("cores", cores::run),
     ("keeping", keeping::run),
