@@ -121,8 +121,15 @@ impl TornValue {
                 && !own.span.overlaps(span)
                 && own.span.start.abs_diff(span.start) <= MAX_DISTANCE
         };
-        let parts: Vec<_> =
+        let mut parts: Vec<_> =
             context.recent().take_while(is_close).filter(is_other_part).copied().collect();
+        // A retry after the break replaces the part from before it.
+        parts.retain(|part| {
+            !context
+                .recent()
+                .take_while(|own| own.mark.time >= left)
+                .any(|own| own.span == part.span && own.is_store == is_store)
+        });
         let Some(conflict) = Self::conflict(machine, span, is_store) else { return };
         for first in parts {
             // A part that is stored with the value that it had tears nothing.
