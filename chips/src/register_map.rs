@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use thumbback_formats::{Address, AddressSet, Field, PAGE_SIZE, Span};
+use thumbback_formats::{Address, AddressSet, Field, PAGE_SIZE, RegisterFields, Span};
 
 /// How a word behaves. All but the first are masks of bits.
 #[derive(Clone, Copy, Default)]
@@ -49,6 +49,12 @@ pub struct Register {
     pub span: Span,
     /// Its fields.
     pub fields: Arc<[Field]>,
+}
+
+impl From<&Register> for RegisterFields {
+    fn from(Register { name, span, fields }: &Register) -> Self {
+        Self { name: name.clone(), span: *span, fields: fields.to_vec() }
+    }
 }
 
 /// The registers of a chip.

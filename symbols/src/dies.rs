@@ -237,6 +237,12 @@ impl Dies {
         functions().find_map(|die| die.file.as_deref()).zip(functions().find_map(|die| die.line))
     }
 
+    /// The file that declares a static variable, or else the one that its unit was compiled from.
+    pub(crate) fn file_of_static(&self, index: usize) -> Option<&str> {
+        let own = self.origins(index).find_map(|index| self[index].file.as_deref());
+        own.or_else(|| self.unit(index).name.as_deref())
+    }
+
     pub(crate) fn type_of(&self, index: usize) -> Option<usize> {
         self.origins(index).find_map(|index| self.find(self[index].type_at))
     }

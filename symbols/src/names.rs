@@ -22,6 +22,8 @@ pub(crate) struct Named {
     pub(crate) span: Span,
     pub(crate) of: Option<Type>,
     pub(crate) is_code: bool,
+    /// Its entry in the debug information.
+    pub(crate) die: Option<usize>,
     /// For a variable that has no address of its own: its entry. Its span then starts at 0.
     pub(crate) computed: Option<usize>,
     /// Whether it is such a variable, and needs no memory at all.
@@ -37,6 +39,7 @@ impl Named {
             span,
             of: None,
             is_code: false,
+            die: None,
             computed: None,
             is_constant: false,
             is_register: false,
@@ -172,6 +175,7 @@ impl Symbols {
                 exact: in_file.into_iter().collect(),
                 of,
                 is_code,
+                die: Some(index),
                 computed: die.location.as_ref().map(|_| index),
                 is_constant: die
                     .location

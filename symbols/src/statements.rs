@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use thumbback_formats::Address;
+use thumbback_formats::{Address, Span};
 
 use crate::lines::Row;
 use crate::locals::Body;
@@ -44,6 +44,18 @@ impl Symbols {
         };
         statements.sort_by_key(|statement| statement.point);
         Ok(statements)
+    }
+
+    /// The paths of the files that code comes from. A path may come more than once.
+    pub fn source_files(&self) -> &[String] {
+        &self.lines().files
+    }
+
+    /// The address, the file and the line of each statement in `code`.
+    pub fn statement_rows(&self, code: Span) -> impl Iterator<Item = (Address, &str, u32)> {
+        let lines = self.lines();
+        let rows = lines.rows_in(code).iter().filter(|row| row.is_statement);
+        rows.map(|row| (row.code.start, lines.files[row.file].as_str(), row.line))
     }
 
     fn statements_of_function(&self, name: &str) -> Result<Vec<Statement>, NameError> {

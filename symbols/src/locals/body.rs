@@ -10,7 +10,7 @@ use crate::location::Formula;
 
 /// An instruction, and a view of it. GCC numbers the statements that start at one address, and a
 /// variable may differ from one to the next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct CodePoint {
     /// The instruction.
     pub pc: Address,

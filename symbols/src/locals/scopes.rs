@@ -77,11 +77,16 @@ impl Symbols {
 
     /// Whether `pc` lies before the first statement of its function.
     pub(crate) fn is_in_prologue(&self, pc: Address) -> bool {
-        let Some((entry, code)) = self.code_of(pc) else { return false };
+        self.prologue(pc).is_some_and(|prologue| prologue.contains(&pc))
+    }
+
+    /// The code from the entry of the function at `pc` to the first statement after that.
+    pub fn prologue(&self, pc: Address) -> Option<std::ops::Range<Address>> {
+        let (entry, code) = self.code_of(pc)?;
         let rows = code.first().map_or(&[][..], |&code| self.lines().rows_in(code));
         let marked = rows.iter().find(|row| row.ends_prologue);
         let first = marked
             .or_else(|| rows.iter().skip(1).find(|row| row.is_statement && row.code.start > entry));
-        first.is_some_and(|first| (entry..first.code.start).contains(&pc))
+        Some(entry..first?.code.start)
     }
 }
