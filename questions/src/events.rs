@@ -158,6 +158,15 @@ impl EventLine {
         }
     }
 
+    /// What it prints, with the end of its line if it has one.
+    pub fn into_output(self) -> Option<String> {
+        match self.detail {
+            Detail::Console { text, .. } => Some(String::from_utf8_lossy(&text).into()),
+            Detail::Defmt { shown, .. } => Some(shown + "\n"),
+            _ => None,
+        }
+    }
+
     /// The channel whose bytes it gathers, unless that is the console.
     fn channel(&self) -> Option<&str> {
         if let Detail::Channel { channel, .. } = &self.detail { Some(channel) } else { None }

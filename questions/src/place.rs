@@ -3,10 +3,10 @@
 use thumbback_formats::{Span, Step};
 use thumbback_replayer::ErrorKind;
 use thumbback_replayer::internal::{Cursor, Result, error, fail};
+use thumbback_rtos::StackLocals;
 use thumbback_symbols::{Target, Value, parse_number, without_address_of};
 
 use crate::stack::current_stack;
-use crate::variables::StackLocals;
 
 /// A name is looked for in this many frames.
 const SEARCHED_FRAMES: usize = 256;
@@ -64,8 +64,7 @@ pub(crate) fn resolve(
         )
     };
     let expression = parse(scopes[0].len()).or_else(|_| parse(variables.len()));
-    let mut locals =
-        StackLocals { stack: &mut stack, variables: &variables, recovered_at: None, failure: None };
+    let mut locals = StackLocals::new(&mut stack, &variables);
     let value = expression.and_then(|own| symbols.evaluate_expression(&own, &mut locals));
     let recovered_at = locals.recovered_at;
     let value =

@@ -14,7 +14,8 @@ const COLUMNS: usize = 4;
 /// The answer to `regs`.
 pub struct RegsAnswer {
     time: Step,
-    values: Vec<(String, u32)>,
+    /// The name and the value of each register, from R0 to PC and then the special ones.
+    pub values: Vec<(String, u32)>,
     exception: u16,
     who: Who,
     site: Site,

@@ -1,12 +1,10 @@
-//! A variable or an expression with its value, and expressions in the frames of a stack.
+//! A variable or an expression with its value.
 
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
-use thumbback_formats::{Span, Step};
-use thumbback_replayer::Error;
-use thumbback_rtos::Stack;
-use thumbback_symbols::{Locals, Number, ReadBytes, Symbols, Value, Variable};
+use thumbback_formats::Step;
+use thumbback_symbols::{Number, ReadBytes, Symbols, Value};
 
 /// A name with its value.
 #[derive(Serialize)]
@@ -61,34 +59,5 @@ impl std::fmt::Display for VariableLine {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{} = {}", self.name, self.text)?;
         self.recovered_at.iter().try_for_each(|step| write!(f, " (recovered from step {step})"))
-    }
-}
-
-/// The variables of some frames, for an expression.
-pub(crate) struct StackLocals<'a, 'b> {
-    pub(crate) stack: &'a mut Stack<'b>,
-    /// Each variable, and the position of its frame.
-    pub(crate) variables: &'a [(Arc<Variable>, usize)],
-    /// The earliest step that a value has been recovered from.
-    pub(crate) recovered_at: Option<Step>,
-    pub(crate) failure: Option<Error>,
-}
-
-impl Locals for StackLocals<'_, '_> {
-    fn value(&mut self, variable: &Variable) -> Option<Value> {
-        let &(_, frame) = self.variables.iter().find(|(own, _)| std::ptr::eq(&**own, variable))?;
-        let values =
-            self.stack.values(frame, &[variable]).map_err(|error| self.failure = Some(error));
-        let local = values.ok()?.pop()??;
-        self.recovered_at = self.recovered_at.into_iter().chain(local.recovered_at).min();
-        Some(local.value)
-    }
-
-    fn register(&mut self, number: usize) -> Option<u32> {
-        self.stack.frames[0].registers[number]
-    }
-
-    fn read(&mut self, span: Span) -> Vec<Option<u8>> {
-        self.stack.read(span)
     }
 }

@@ -14,8 +14,8 @@ mod switches;
 mod tasks;
 
 pub use executors::{AsyncTask, async_tasks};
-pub use frames::{Frame, Local, Moment, Stack};
+pub use frames::{Frame, Local, Moment, Stack, StackLocals};
 pub use kernels::Wait;
 pub use passages::{Join, Next, Passage, Strand, passages};
 pub use position::Position;
-pub use tasks::{StackUse, Task, TaskId, Tasks};
+pub use tasks::{Activity, StackUse, Task, TaskId, Tasks};

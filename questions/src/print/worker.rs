@@ -7,14 +7,14 @@ use rustc_hash::FxHashMap;
 use thumbback_cpu::{Cpu, OnBreakpoint, condition_holds};
 use thumbback_formats::{Address, SegmentNumber, Span, Step};
 use thumbback_replayer::internal::{Cursor, Emit, Progress, Replay, Result, Run};
-use thumbback_rtos::{Moment, Stack};
+use thumbback_rtos::{Moment, Stack, StackLocals};
 use thumbback_symbols::{
     FrameRegisters, FrameState, Locals, Missing, Symbols, Type, Value, Variable,
 };
 
 use super::probe::{Bound, PrintLine, Probe};
 use crate::site::Sites;
-use crate::variables::{StackLocals, VariableLine};
+use crate::variables::VariableLine;
 
 const SP: usize = 13;
 
@@ -193,12 +193,7 @@ impl Worker {
                 return Ok(outcome);
             }
             let stack = &mut Stack::innermost(cursor, core, time, probe.statement.point)?;
-            let mut past = StackLocals {
-                stack,
-                variables: &probe.variables,
-                recovered_at: None,
-                failure: None,
-            };
+            let mut past = StackLocals::new(stack, &probe.variables);
             let (holds, line) = attempt(&mut past);
             past.failure
                 .map_or(Ok((holds, VariableLine { recovered_at: past.recovered_at, ..line })), Err)

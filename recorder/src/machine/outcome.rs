@@ -13,14 +13,10 @@ impl Machine {
         self.cut_segment();
         let map = &self.setup.board.register_map;
         let touched = self.world.touched.spans().iter().flat_map(|&span| map.within(span));
-        let fields = |own: &thumbback_chips::Register| RegisterFields {
-            name: own.name.clone(),
-            span: own.span,
-            fields: own.fields.to_vec(),
-        };
+
         let devices = DeviceNotes {
             guesses: self.world.guesses.clone(),
-            registers: touched.map(fields).collect(),
+            registers: touched.map(RegisterFields::from).collect(),
         };
         let panic = if let EndReason::Crash(crash) = &reason { self.panic_of(crash) } else { None };
         self.world.console.flush();

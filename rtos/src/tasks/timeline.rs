@@ -1,5 +1,6 @@
 //! Which task runs at each time.
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -173,6 +174,16 @@ impl Tasks {
         let number = self.run.reader().segment_at(self.run.check_time(time)?);
         let stretches = &self.scanned(number)?.stretches[core];
         Ok(stretches[..stretches.partition_point(|own| own.time <= time)].last().copied())
+    }
+
+    /// Each context that a core has in a segment, with its steps.
+    pub(super) fn turns_in(&mut self, number: SegmentNumber) -> Result<Vec<(usize, Range<Step>)>> {
+        let (last, mut turns) = (self.run.facts(number).last, Vec::new());
+        for stretches in &self.scanned(number)?.stretches {
+            let ends = stretches.iter().skip(1).map(|next| next.time).chain([last]);
+            turns.extend(stretches.iter().zip(ends).map(|(own, end)| (own.context, own.time..end)));
+        }
+        Ok(turns)
     }
 
     /// The roster at `time`, and the time of the last move in it.
