@@ -7,7 +7,7 @@ use crate::Debugger;
 use crate::session::Finishing;
 
 /// Whether a linker has made this function to carry a call that is out of range: GNU ld, LLD or armlink.
-fn is_veneer(name: &str) -> bool {
+pub(crate) fn is_veneer(name: &str) -> bool {
     name.ends_with("_veneer")
         || name.starts_with("__Thumb") && name.contains("Thunk_")
         || name.contains("Thumb Veneer")

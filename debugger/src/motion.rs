@@ -38,6 +38,23 @@ impl Debugger {
         self.arrive(time, halt, direction)
     }
 
+    /// As [`Self::resume`], but no further than `goal`, where it gives [`Halt::Stepped`]. Going
+    /// backward, it passes faults.
+    pub(crate) fn resume_to(
+        &mut self,
+        goal: Step,
+        direction: Direction,
+        cancel: Cancel,
+    ) -> Result<Halt> {
+        if let Some(halt) = self.start_move(direction, false, cancel)? {
+            return Ok(halt);
+        }
+        let stop =
+            self.first_stop(self.cursor.now(), goal, direction, direction == Forward, cancel)?;
+        let (time, halt) = stop.unwrap_or((goal, Halt::Stepped));
+        self.arrive(time, halt, direction)
+    }
+
     /// Takes one step of a thread. It passes over interrupts unless [`Self::step_interrupts`] is set.
     pub fn step(&mut self, thread: Thread, direction: Direction, cancel: Cancel) -> Result<Halt> {
         if let Some(halt) = self.start_move(direction, true, cancel)? {

@@ -12,4 +12,6 @@ pub struct ThreadInfo {
     pub thread: Thread,
     /// Its name and state.
     pub text: String,
+    /// Whether it has been created, and has not ended.
+    pub exists: bool,
 }

@@ -2,7 +2,7 @@
 
 use thumbback_formats::{Address, CoreNumber, FpRegisters, Registers, Step};
 use thumbback_replayer::internal::{Cursor, Direction, Result};
-use thumbback_rtos::{Task, Tasks};
+use thumbback_rtos::{AsyncTask, Stack, Task, Tasks, async_tasks};
 
 use crate::{Debugger, Halt, Thread, ThreadInfo};
 
@@ -80,13 +80,29 @@ impl Debugger {
                     (name, false, _) => format!("{name}, not created yet"),
                 },
             };
-            threads.push(ThreadInfo { thread: Thread(id), text });
+            let exists = task.is_some() || self.tasks.core_of(id, now)?.is_some();
+            threads.push(ThreadInfo { thread: Thread(id), text, exists });
         }
         Ok(threads)
     }
 
+    /// The tasks of Embassy or RTIC, which share a thread's stack.
+    pub fn async_tasks(&mut self) -> Result<Vec<AsyncTask>> {
+        let now = self.cursor.now();
+        self.tasks();
+        async_tasks(&mut self.cursor, &mut self.tasks, now)
+    }
+
+    /// The recorded frames of a thread, unless it has not started.
+    pub fn stack(&mut self, thread: Thread) -> Result<Option<Stack<'_>>> {
+        let now = self.cursor.now();
+        self.cursor.core = Some(self.core_of(thread)?);
+        self.tasks();
+        self.tasks.stack(&mut self.cursor, thread.0, now)
+    }
+
     /// The core whose registers are the thread's now, if there is one.
-    pub(super) fn core_running(&mut self, thread: Thread) -> Result<Option<CoreNumber>> {
+    pub fn core_running(&mut self, thread: Thread) -> Result<Option<CoreNumber>> {
         let now = self.cursor.now();
         self.tasks().core_of(thread.0, now)
     }
