@@ -6,6 +6,7 @@ mod checking;
 mod commands;
 mod logging;
 mod output;
+mod parent;
 mod running;
 mod saving;
 
@@ -17,6 +18,7 @@ fn main() -> ExitCode {
     let commands::CommandLine { command, verbose } = Parser::parse();
     // A limit on the size of files then gives an error, as a full disk does, and no signal.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
+    parent::watch();
     match logging::start(verbose).and_then(|()| command.run()) {
         Ok(status) => status,
         Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,

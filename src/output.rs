@@ -2,6 +2,7 @@
 
 use std::fmt::{Display, Write as _};
 use std::io::{self, BufWriter, IsTerminal, Write};
+use std::sync::{PoisonError, RwLock};
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -90,9 +91,21 @@ impl serde_json::ser::Formatter for TerminalSafe {
     }
 }
 
+type NoteSink = Box<dyn Fn(&str) + Send + Sync>;
+
+static NOTE_SINK: RwLock<Option<NoteSink>> = RwLock::new(None);
+
+/// Sends all later notes to `sink`, or without one to standard error. An editor does not show that.
+pub fn send_notes_to(sink: Option<NoteSink>) {
+    *NOTE_SINK.write().unwrap_or_else(PoisonError::into_inner) = sink;
+}
+
 /// Prints to standard error, which may be closed.
 pub fn note(text: &str) {
-    let _ = writeln!(io::stderr(), "{}", printable(text));
+    match &*NOTE_SINK.read().unwrap_or_else(PoisonError::into_inner) {
+        Some(sink) => sink(text),
+        None => drop(writeln!(io::stderr(), "{}", printable(text))),
+    }
 }
 
 pub fn is_closed_pipe(error: &anyhow::Error) -> bool {

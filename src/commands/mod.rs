@@ -6,6 +6,7 @@ mod check;
 mod chips;
 mod completions;
 mod cut;
+mod dap;
 mod debug;
 mod events;
 mod extract;
@@ -74,6 +75,8 @@ commands! {
     Hunt(Box<hunt::Hunt>),
     /// Serve a recording to GDB
     Serve(serve::Serve),
+    /// Speak the Debug Adapter Protocol to an editor, on standard input and output
+    Dap(dap::Dap),
     /// Say what a recording holds and how its run ended
     Info(Ask<info::Info>),
     /// Show what a place held at a time

@@ -6,6 +6,7 @@ mod flags;
 mod guesses;
 mod judge;
 mod junit;
+mod live;
 mod log_notes;
 mod saved_board;
 mod summary;
@@ -23,6 +24,7 @@ pub use destination::{Destination, Written};
 pub use flags::RunFlags;
 use flags::Switch;
 pub use judge::{Judge, JudgeFlags, Judgement};
+pub use live::Recorder;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
 pub use summary::Summary;
 pub use terminal::RawTerminal;
@@ -44,10 +46,15 @@ pub struct WatchedFlags {
 
 impl WatchedFlags {
     pub fn apply(&self, options: &mut thumbback_recorder::Options) {
+        self.apply_for(io::stdin().is_terminal(), options);
+    }
+
+    /// `is_typed` says whether a person types the input.
+    pub fn apply_for(&self, is_typed: bool, options: &mut thumbback_recorder::Options) {
         options.chaos = self.chaos.map(thumbback_recorder::Chaos::Seed).unwrap_or_default();
         options.real_time = match self.real_time {
             Some(Switch::On) => RealTime::On,
-            None if io::stdin().is_terminal() => RealTime::OnceListening,
+            None if is_typed => RealTime::OnceListening,
             _ => RealTime::Off,
         };
     }

@@ -69,9 +69,17 @@ fn imports(source: &Path, file: &Path) -> BTreeSet<PathBuf> {
 
 #[test]
 fn modules_form_no_circle() {
-    for name in
-        ["cpu", "chips", "recorder", "replayer", "rtos", "diagnosis", "questions", "debugger"]
-    {
+    for name in [
+        "cpu",
+        "chips",
+        "recorder",
+        "replayer",
+        "rtos",
+        "diagnosis",
+        "questions",
+        "debugger",
+        "dap-server",
+    ] {
         let source = root().join(name).join("src");
         let files = xtask::files(&source, "rs").unwrap();
         let mut left: BTreeMap<_, _> =
