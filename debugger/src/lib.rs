@@ -20,5 +20,7 @@ mod threads;
 pub use halt::{Halt, Watchpoint};
 pub use live::{Continuation, Live, PauseReason, StopConditions};
 pub use session::Debugger;
-pub use source::{Breakpoint, SourceDebugger, Stop, StopReason, Stride, Travel, functions_at};
+pub use source::{
+    Breakpoint, Enters, SourceDebugger, Stop, StopReason, Stride, Travel, functions_at,
+};
 pub use thread::{Thread, ThreadInfo};

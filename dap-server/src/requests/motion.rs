@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use anyhow::{Context, Result};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use thumbback_debugger::{Stop, StopReason, Stride, Thread, functions_at};
+use thumbback_debugger::{Enters, Stop, StopReason, Stride, Thread, functions_at};
 use thumbback_formats::{CrashKind, EndReason, exception};
 use thumbback_questions::{EventsQuestion, ask_events, printable};
 use thumbback_replayer::internal::{Cancel, Direction};
@@ -103,7 +103,7 @@ fn describe_exception(reason: &StopReason) -> Option<(String, String)> {
 
 impl Session {
     /// A step passes over code whose source is missing, unless the source of the current line is missing too.
-    fn enters(&mut self, thread: Thread) -> Result<Box<dyn Fn(&str) -> bool>> {
+    fn enters(&mut self, thread: Thread) -> Result<Enters> {
         let (run, sources) = (self.run(), self.sources.clone());
         let pc = self.source.debugger.registers(thread)?.map_or(0, |(registers, _)| registers.pc);
         let current = functions_at(run.symbols()?, pc, self.shown(thread).as_ref()).swap_remove(0);

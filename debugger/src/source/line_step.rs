@@ -31,7 +31,7 @@ struct Call {
 }
 
 /// Says whether a step may enter the code of a source file.
-pub(super) type Enters = Box<dyn Fn(&str) -> bool>;
+pub type Enters = Box<dyn Fn(&str) -> bool>;
 
 pub(super) struct LineStep {
     thread: Thread,

@@ -8,4 +8,5 @@ mod travel;
 
 pub use breakpoint::Breakpoint;
 pub use code::functions_at;
+pub use line_step::Enters;
 pub use travel::{SourceDebugger, Stop, StopReason, Stride, Travel};

@@ -6,7 +6,7 @@ use thumbback_replayer::internal::{Cancel, Direction, Result};
 use thumbback_symbols::{CodePoint, Statement};
 
 use super::breakpoint::{Breakpoint, Reaction};
-use super::line_step::{LineStep, inlined_at};
+use super::line_step::{Enters, LineStep, inlined_at};
 use crate::live::FAR_FUTURE;
 use crate::{Debugger, Halt, Thread, Watchpoint};
 
@@ -38,7 +38,7 @@ pub enum Stride {
     /// One line, over calls.
     Line,
     /// One line forward, or into a function whose source file this accepts.
-    Into(Box<dyn Fn(&str) -> bool>),
+    Into(Enters),
     /// Forward, out of the innermost function.
     Out,
 }

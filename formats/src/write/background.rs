@@ -32,7 +32,7 @@ enum Message {
     Piece(Box<Piece>),
     /// Asks for an answer once all before it is written, and a ring has been copied to the file.
     Flush(Option<File>, Sender<io::Result<()>>),
-    End(End),
+    End(Box<End>),
 }
 
 /// A [`Writer`] on its own thread, behind a bounded channel.
@@ -113,7 +113,7 @@ impl BackgroundWriter {
 
     /// See [`Writer::finish`].
     pub fn finish(self, end: End) -> io::Result<u64> {
-        let _ = self.queue.send(Message::End(end));
+        let _ = self.queue.send(Message::End(Box::new(end)));
         self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }

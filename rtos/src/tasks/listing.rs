@@ -26,6 +26,9 @@ fn is_overwritten(live: &Live, roster: &Roster) -> bool {
     roster.live.iter().any(|other| other.context > live.context && covers(other))
 }
 
+/// The number, the name and the first PC of a task that the kernel lists before its first step.
+type Unstarted = (TaskId, Option<String>, Option<Address>);
+
 impl Tasks {
     /// The tasks that exist at `time`, in order of their numbers, and a warning if the kernel's list is corrupt.
     pub fn at(&mut self, cursor: &mut Cursor, time: Step) -> Result<(Vec<Task>, Option<String>)> {
@@ -120,13 +123,12 @@ impl Tasks {
         Ok((tasks, fault.filter(|_| has_started)))
     }
 
-    /// The number, the name and the first PC of a task that the kernel lists before its first step.
     fn unstarted(
         &mut self,
         block: Address,
         description: &Description,
         time: Step,
-    ) -> Result<Option<(TaskId, Option<String>, Option<Address>)>> {
+    ) -> Result<Option<Unstarted>> {
         let known = self.known.clone();
         let is_named = |name: &Option<String>| {
             description.name.is_none() || name.is_none() || *name == description.name
