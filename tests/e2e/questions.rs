@@ -210,6 +210,7 @@ fn the_python_example_plots_a_variable() {
             .arg(xtask::root().join("examples/plot.py"))
             .arg(&recorded.path)
             .args(["counter", "3"])
+            .env("PYTHONPATH", xtask::root().join("python"))
             .env("PATH", path),
         b"",
     );
