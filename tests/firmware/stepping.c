@@ -48,7 +48,7 @@ int main(void) {
     if ((*survivor)++ == 0) *aircr = 0x05FA0004;
     return 0;
 #else
-    total = 1;                      /* first */
+    total = square.corners[0].x;    /* first */
     total += factorial(4);          /* call */
     scale(2);                       /* inline */
     while (total < 100000) total ^= total + 1; /* spin */
