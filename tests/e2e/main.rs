@@ -6,6 +6,7 @@ mod changes;
 mod channels;
 mod checks;
 mod chips;
+mod clients;
 mod consoles;
 mod cores;
 mod damage;

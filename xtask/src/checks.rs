@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use anyhow::Result;
+use xtask::clients::{npm, python_tool};
 use xtask::firmware::{self, Core, Firmware};
 use xtask::{cargo, files, root, run};
 
@@ -51,13 +52,12 @@ fn lint_other_languages() -> Result<()> {
         run(cargo().args(["fmt", "--check", "--manifest-path", manifest]))?;
     }
 
-    let scripts =
-        [files(&root().join("examples"), "py")?, files(&root().join("tests"), "py")?].concat();
-    run(Command::new("flake8").arg("--max-line-length=100").args(&scripts))?;
-    run(Command::new("mypy")
-        .args(["--strict", "--cache-dir"])
-        .arg(xtask::target().join("mypy"))
-        .args(&scripts))?;
+    let scripts = ["examples", "python"];
+    run(python_tool("ruff")?.args(["check", "--quiet"]).args(scripts))?;
+    run(python_tool("ruff")?.args(["format", "--quiet", "--diff"]).args(scripts))?;
+    run(python_tool("mypy")?.args(["--exclude=(^|/)test_", "examples", "python/thumbback"]))?;
+    run(&mut npm("run --silent build")?)?;
+    run(&mut npm("run --silent lint")?)?;
     run(Command::new("shellcheck").arg(root().join(".ci/run")))
 }
 

@@ -1,5 +1,6 @@
 //! What the tests, the demo and the benchmarks share: building firmware, and driving QEMU and GDB.
 
+pub mod clients;
 pub mod defmt;
 pub mod drivers;
 pub mod firmware;
@@ -55,6 +56,11 @@ pub fn output(command: &mut Command) -> Result<Output> {
         String::from_utf8_lossy(&output.stderr)
     );
     Ok(output)
+}
+
+/// What a command that must succeed prints.
+pub fn printed(command: &mut Command) -> Result<String> {
+    Ok(String::from_utf8(output(command)?.stdout)?)
 }
 
 /// Runs a command in the open, and fails unless it succeeds.

@@ -4,6 +4,8 @@ mod bench;
 mod checks;
 mod demo;
 mod dist;
+mod installs;
+mod licences;
 mod setup;
 
 use std::path::{Path, PathBuf};
@@ -25,6 +27,10 @@ usage: cargo xtask TASK
   chips-test [NAME...]  run Embassy's drivers on a chip of every family, or on those that are named
   catalogue        write the chip catalogue anew, from registry packages
   dist             build the archive of a release
+  wheel            build the Python package, with the command in it
+  vsix             build the VS Code extension
+  vscode-test      install the extension in a real VS Code, and drive it in a browser
+  pip-test         install the last commit with pip, from a git URL and as a wheel
   setup            only install what these need";
 
 /// Builds thumbback for release and gives its path, unless `THUMBBACK` names another binary.
@@ -34,6 +40,12 @@ fn build() -> Result<PathBuf> {
     }
     xtask::run(xtask::cargo().args(["build", "--locked", "--release"]))?;
     Ok(xtask::target().join("release/thumbback"))
+}
+
+/// The binary that the tests use, which `test` has usually built.
+fn build_for_tests() -> Result<PathBuf> {
+    xtask::run(xtask::cargo().args("test --quiet --locked --workspace --no-run".split(' ')))?;
+    Ok(xtask::target().join("debug/thumbback"))
 }
 
 fn sweep(thumbback: &Path) -> Result<()> {
@@ -90,7 +102,17 @@ fn run_task() -> Result<()> {
         ["chips-test", ref names @ ..] => {
             install(Need::Test).and_then(|()| test_chips(&build()?, names))
         }
-        ["dist"] => install(Need::Demo).and_then(|()| dist::run(&build()?)),
+        ["dist"] => install(Need::Demo).and_then(|()| dist::archive(&build()?)),
+        ["wheel"] => install(Need::Package).and_then(|()| dist::wheel()),
+        ["vsix"] => {
+            install(Need::Package)?;
+            dist::vsix().map(|file| println!("{}", file.display()))
+        }
+        ["vscode-test"] => {
+            install(Need::Test)?;
+            installs::test_extension(&build_for_tests()?, &dist::vsix()?)
+        }
+        ["pip-test"] => install(Need::Package).and_then(|()| installs::test_python_package()),
         ["setup"] => install(Need::Test),
         _ => bail!(USAGE),
     }

@@ -38,7 +38,7 @@ fn dependency_folder(manifest: &'static str, name: &str) -> Result<PathBuf> {
 }
 
 /// A folder that `fill` fills on first use.
-fn prepared(name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
+pub fn prepared(name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
     let folder = crate::target().join("packages").join(name);
     std::fs::create_dir_all(&folder)?;
     let lock = std::fs::File::create(folder.join("lock"))?;

@@ -10,6 +10,7 @@ use xtask::{output, run};
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Need {
     Demo,
+    Package,
     Bench,
     Test,
 }
@@ -71,9 +72,10 @@ const TOOLS: &[Tool] = &[
     tool(Need::Test, "clang --version", ["clang", "llvm", "clang"]),
     tool(Need::Test, "chromium --version", ["chromium", "chromium", "chromium"]),
     tool(Need::Test, "genhtml --version", ["lcov", "lcov", "lcov"]),
-    tool(Need::Test, "npm --version", ["npm", "node", "npm"]),
-    tool(Need::Test, "flake8 --version", ["flake8", "flake8", "python3-flake8"]),
-    tool(Need::Test, "mypy --version", ["mypy", "mypy", "python3-mypy"]),
+    tool(Need::Package, "npm --version", ["npm", "node", "npm"]),
+    tool(Need::Package, "python3 -c 'import ensurepip'", ["python3-venv", "python", "python3"]),
+    tool(Need::Package, "git --version", ["git", "git", "git"]),
+    tool(Need::Test, "command -v pgrep", ["procps", "", "procps-ng"]),
     tool(Need::Test, "cppcheck --version", ["cppcheck", "cppcheck", "cppcheck"]),
     tool(Need::Test, "shellcheck --version", ["shellcheck", "shellcheck", "ShellCheck"]),
 ];

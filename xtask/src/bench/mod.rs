@@ -4,6 +4,7 @@ mod checks;
 mod chips;
 mod cores;
 mod debugging;
+mod editors;
 mod hunting;
 mod keeping;
 mod measure;
@@ -29,6 +30,7 @@ const PARTS: &[(&str, Part)] = &[
     ("questions", questions::run),
     ("tasks", tasks::run),
     ("checks", checks::run),
+    ("editors", editors::run),
     ("memory", memory::run),
     ("cores", cores::run),
     ("keeping", keeping::run),
