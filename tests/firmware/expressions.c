@@ -3,6 +3,10 @@
 
 #include "board.h"
 
+/* Precedence and casts are what is tested. */
+#pragma GCC diagnostic ignored "-Wparentheses"
+#pragma GCC diagnostic ignored "-Wstrict-aliasing"
+
 #define SHOW(...) printf("%s\t%.17g\n", #__VA_ARGS__, (double)(__VA_ARGS__))
 
 enum mode { OFF, SLOW = 5, FAST };
@@ -23,6 +27,7 @@ NOINLINE void compute(node_t *node, unsigned char small, float ratio) {
     SHOW(node->next->value * 3 % 5); SHOW((*node).flags << 30 >> 29); SHOW(last.level + first.level);
     SHOW(grid[index][index + 1]); SHOW(*(*grid + 4)); SHOW(&grid[1][2] - &grid[0][0]); SHOW(sizeof grid / sizeof(short));
     SHOW(small + 100); SHOW((unsigned char)(small + 100)); SHOW((signed char)small); SHOW(~small); SHOW(-small / 7);
+    // cppcheck-suppress shiftNegativeLHS
     SHOW(shadowed / 3); SHOW(shadowed % 3); SHOW(shadowed >> 1); SHOW((unsigned)shadowed >> 28); SHOW(shadowed + 1u);
     SHOW(wide + 1); SHOW(wide >> 33 | 010 ^ 0b11 & 6); SHOW((int)wide); SHOW(4000000000 + shadowed); SHOW(0xFFFFFFFF + 2);
     SHOW(ratio * 3); SHOW(ratio * 3.0); SHOW((int)(ratio * -25)); SHOW(1 / 2 + 1e-1); SHOW((float)16777217);

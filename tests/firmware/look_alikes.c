@@ -35,6 +35,7 @@ NOINLINE static void measure_strings(void) {
         text[length] = 0;
         strcpy(local, text);
         sink = strlen(text) + strlen(local) + strcmp(local, text);
+        // cppcheck-suppress memleakOnRealloc
         text = realloc(text, 2 * length + 2);
         assert(text);
         sink = strlen(strcat(text, local));

@@ -49,7 +49,7 @@ static void lister(void *unused) {
     while (count--) {
         const TaskStatus_t *task = &all[count];
         printf("%s, %s: %lu, %lu\n", task->pcTaskName, states[task->eCurrentState], (unsigned long)task->uxCurrentPriority,
-               (unsigned long)task->usStackHighWaterMark * sizeof(StackType_t));
+               (unsigned long)(task->usStackHighWaterMark * sizeof(StackType_t)));
     }
 #ifdef CORRUPT
     /* The sleeper's place in its list now leads to itself. */

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use xtask::clients::{npm, python_tool};
 use xtask::firmware::{self, Core, Firmware};
 use xtask::{cargo, files, root, run};
@@ -20,10 +20,13 @@ pub fn run_all() -> Result<()> {
 
 fn lint_other_languages() -> Result<()> {
     let sources = [files(&firmware::folder(), "c")?, files(&firmware::folder(), "cpp")?].concat();
+    let mut failures = 0;
     for source in &sources {
         let (mut gcc, _) = Firmware::new(source, Core::M4F).compiler()?;
-        run(gcc.args(["-fsyntax-only", "-Wall", "-Wextra", "-Werror"]).arg(source))?;
+        gcc.args(["-fsyntax-only", "-Wall", "-Wextra", "-Werror"]).arg(source);
+        failures += usize::from(run(&mut gcc).is_err());
     }
+    ensure!(failures == 0, "GCC warns about {failures} firmware files");
     let mut cppcheck = Command::new("cppcheck");
     cppcheck.args([
         "--quiet",
