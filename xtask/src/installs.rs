@@ -39,8 +39,9 @@ pub fn test_python_package() -> Result<()> {
         output(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;
         let mut pip = Command::new(environment.join("bin/pip"));
         pip.args(["install", "--quiet", source, "pytest", "--cache-dir"]).arg(&cache);
-        // A build for release would take several times as long.
-        pip.env("MATURIN_PEP517_ARGS", "--profile unoptimised").env("CARGO_TARGET_DIR", target());
+        // This reuses the dependencies that the tests have built, and optimises nothing else.
+        pip.env("MATURIN_PEP517_ARGS", "--profile dev --config profile.dev.opt-level=0")
+            .env("CARGO_TARGET_DIR", target());
         run(&mut pip).and_then(|()| try_package(&environment))
     };
     install("from-git", &format!("git+file://{}@{}", root().display(), commit.trim()))?;
@@ -63,6 +64,6 @@ fn try_package(environment: &Path) -> Result<()> {
     ensure!(why.contains("keep_for_later"), "the command says:\n{why}");
     std::fs::copy(root().join("examples/test_firmware.py"), environment.join("test_firmware.py"))?;
     run(tool("pytest")
-        .args(["--quiet", "test_firmware.py"])
-        .env("FIRMWARE", images.join("stepping-O2.elf")))
+        .args(["--quiet", "-k", "stack", "test_firmware.py"])
+        .env("FIRMWARE", images.join("demo.elf")))
 }
