@@ -53,6 +53,8 @@ pub fn build(feature: &str) -> Result<PathBuf> {
     let program =
         ["nrf", "rp", "rtic"].into_iter().find(|name| feature.starts_with(name)).unwrap_or("stm32");
     let mut build = cargo();
+    // CI turns debug information off for thumbback, but the firmware needs its own.
+    build.env_remove("CARGO_PROFILE_DEV_DEBUG");
     build.args([
         "build",
         "--locked",
