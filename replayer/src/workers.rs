@@ -1,5 +1,6 @@
 //! Replaying segments on all host cores.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use thumbback_formats::SegmentNumber;
@@ -13,7 +14,11 @@ const MAX_WORKERS: usize = 16;
 
 /// The number of segments that are replayed at once.
 pub fn worker_count() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS)
+    // Linux answers from several files, which is too slow for each round of a search.
+    static COUNT: OnceLock<usize> = OnceLock::new();
+    *COUNT.get_or_init(|| {
+        std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS)
+    })
 }
 
 impl Run {
