@@ -106,6 +106,8 @@ pub struct Symbols {
     bodies: Mutex<HashMap<usize, Option<Arc<locals::Body>>>>,
     /// Members that have been looked up, in a record at address 0.
     members: Mutex<HashMap<Type, HashMap<String, Place>>>,
+    /// The names that a record type is known to lack.
+    missing_members: Mutex<HashMap<Type, Vec<String>>>,
 }
 
 impl Symbols {
@@ -122,6 +124,7 @@ impl Symbols {
             call_frames: OnceLock::new(),
             bodies: Mutex::default(),
             members: Mutex::default(),
+            missing_members: Mutex::default(),
         }
     }
 

@@ -169,6 +169,21 @@ impl Symbols {
         }
     }
 
+    /// As [`Self::member_value`], for a member that a build may leave out. A miss is remembered,
+    /// because it searches all static members and composes an error.
+    pub fn optional_member(&self, record: &Value, name: &str, read: ReadBytes) -> Option<Value> {
+        let (of, missing) = (record.place.of?, || crate::lock(&self.missing_members));
+        if missing().get(&of).is_some_and(|names| names.iter().any(|own| own == name)) {
+            return None;
+        }
+        let member = self.member_value(record, "", name, read).ok();
+        // Through a pointer or an enum, a miss depends on the value.
+        if member.is_none() && matches!(self.kind_of(record.place), Kind::Record(_)) {
+            missing().entry(of).or_default().push(name.into());
+        }
+        member
+    }
+
     /// An element of an array or of a Rust slice, or that far from where a pointer points.
     pub fn element_value(
         &self,

@@ -91,7 +91,7 @@ impl<'a> Object<'a> {
         let Memory { symbols, .. } = self.memory;
         let mut names = path.split('.').filter(|name| !name.is_empty());
         let value = names.try_fold(self.value.clone(), |record, name| {
-            symbols.member_value(&record, "", name, &mut |span| self.memory.read(span)).ok()
+            symbols.optional_member(&record, name, &mut |span| self.memory.read(span))
         });
         Some(self.memory.object(value?))
     }
