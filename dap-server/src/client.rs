@@ -2,11 +2,12 @@
 
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 use serde_json::{Value, json};
 use thumbback_questions::printable;
+use thumbback_replayer::internal::lock;
 
 use crate::wire::Request;
 
@@ -18,10 +19,6 @@ struct Connection {
     /// The output, and the number of its last message.
     output: Mutex<(Box<dyn Write + Send>, u64)>,
     shows_progress: AtomicBool,
-}
-
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The protocol has no `null`: a field without a value is left out.

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use serde_json::{Value, json};
+use thumbback_replayer::internal::lock;
 
-use crate::client::{Client, lock};
+use crate::client::Client;
 use crate::wire::Request;
 
 /// Work that is quicker shows no progress. It is also the time between two updates.

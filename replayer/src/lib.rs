@@ -78,7 +78,7 @@ pub mod internal {
     pub use crate::replay::{Progress, Replay};
     pub use crate::run::Run;
     pub use crate::search::{Cancel, Filter, Found, Hit};
-    pub use crate::store::Store;
+    pub use crate::store::{Store, lock};
     pub use crate::stream::{Emit, Stream, Streamed};
     pub use crate::time::{Direction, Time, seconds, sleeps_in};
     pub use crate::traced::{Pause, PauseCause, TracedWindow};

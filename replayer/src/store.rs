@@ -36,8 +36,8 @@ struct Caches {
     peeked: Mutex<Cache<SegmentNumber, Arc<Peeked>>>,
 }
 
-/// Locks a mutex even if a thread panicked while holding it: the caches stay valid.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+/// Locks a mutex, even if a thread has panicked while it held it.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

@@ -2,13 +2,13 @@
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Result, ensure};
 use thumbback_debugger::{Live, PauseReason, StopConditions};
 use thumbback_formats::{Address, CoreNumber, EndReason, FpRegisters, Registers, Step};
 use thumbback_recorder::{Machine, Observer, Outcome, Pause, Stops};
-use thumbback_replayer::internal::Cancel;
+use thumbback_replayer::internal::{Cancel, lock};
 
 use super::destination::{Destination, Written};
 use super::terminal::RawTerminal;
@@ -34,10 +34,6 @@ impl Observer for Client<'_> {
     fn listens(&mut self) {
         *lock(&self.0.terminal) = RawTerminal::enter();
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Recorder {

@@ -1,10 +1,11 @@
 //! Reading a kernel's variables by the names in its source.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use rustc_hash::FxHashMap;
 use thumbback_cpu::Cpu;
 use thumbback_formats::{Address, Span};
+use thumbback_replayer::internal::lock;
 use thumbback_symbols::{Number, Symbols, Target, Type, Value};
 
 const MAX_NAME_BYTES: u32 = 64;
@@ -21,7 +22,7 @@ fn cached<T: Copy>(
     name: &'static str,
     find: impl FnOnce() -> T,
 ) -> T {
-    *cache.lock().unwrap_or_else(PoisonError::into_inner).entry(name).or_insert_with(find)
+    *lock(cache).entry(name).or_insert_with(find)
 }
 
 /// The firmware's memory at one time.

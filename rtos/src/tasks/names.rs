@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use thumbback_cpu::Branch;
 use thumbback_formats::{Address, CoreNumber, Step};
-use thumbback_replayer::internal::Result;
+use thumbback_replayer::internal::{Result, lock};
 
 use super::task::TaskId;
-use super::timeline::{Stretch, Tasks, lock};
+use super::timeline::{Stretch, Tasks};
 use crate::frames::Stack;
 use crate::switches::Context;
 

@@ -1,12 +1,12 @@
 //! Which task runs at each time.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 use thumbback_formats::{CoreNumber, SegmentNumber, Step};
-use thumbback_replayer::internal::{Cursor, Result, Run};
+use thumbback_replayer::internal::{Cursor, Result, Run, lock};
 
 use super::task::TaskId;
 use crate::frames::Stack;
@@ -31,10 +31,6 @@ struct Shared {
     known: Mutex<Arc<Known>>,
     /// The segments that were replayed last, oldest first.
     recent: Mutex<Vec<Arc<Scanned>>>,
-}
-
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// From `time` on, a core has a context.

@@ -104,7 +104,7 @@ fn ratios(bench: &Bench, has_symbols: bool) -> Result<String> {
 
 /// The percentage that `zstd -19` leaves of the last pack's instructions at 8 bytes each.
 fn plain_zstd(bench: &Bench) -> Result<f64> {
-    let text = String::from_utf8(output(&mut bench.thumbback("trace unpack run.pack"))?.stdout)?;
+    let text = xtask::printed(&mut bench.thumbback("trace unpack run.pack"))?;
     let mut plain = Vec::new();
     for line in text.lines() {
         let (address, instruction) = line.split_at(10);
