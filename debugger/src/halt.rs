@@ -25,7 +25,7 @@ pub enum Halt {
     Watch(Watchpoint, Address),
     /// A fault or crash comes next.
     Failure(CrashKind),
-    /// The recording goes no further this way.
+    /// The start or the end of the recording has been reached.
     Edge(Direction),
     /// The run was cancelled.
     Cancelled,

@@ -131,7 +131,7 @@ impl Pattern {
 pub struct Ownership {
     /// More code that is a library's.
     pub library: Vec<Pattern>,
-    /// Code that is the user's own, whatever else says.
+    /// Code that counts as the user's own, even if it also looks like a library's.
     pub own: Vec<Pattern>,
 }
 

@@ -9,7 +9,7 @@ use crate::site::Sites;
 /// Which findings are wanted.
 #[derive(Clone, Default)]
 pub struct CheckQuestion {
-    /// The kinds, or none for all.
+    /// The kinds of finding to report. An empty list means all kinds.
     pub only: Vec<Kind>,
     /// The findings to leave out.
     pub ignored: Ignored,

@@ -24,7 +24,7 @@ pub struct Moves {
     pub base: Option<Register>,
     /// The index register, and its factor.
     pub index: Option<(Register, u32)>,
-    /// What is added to those for the first address.
+    /// The constant that is added to the base and the index to give the first address.
     pub offset: u32,
     /// The registers that are loaded or stored.
     pub registers: ArrayVec<Register, 32>,

@@ -54,7 +54,7 @@ pub enum StopReason {
     Failure(CrashKind),
     /// A reset comes next.
     Reset,
-    /// The recording goes no further this way.
+    /// The start or the end of the recording has been reached.
     Edge(Direction),
 }
 
@@ -173,7 +173,7 @@ impl SourceDebugger {
             }
             _ => {}
         }
-        // A search from here on would not find a breakpoint here, whatever has ended this piece.
+        // The next search starts after this step, so a breakpoint on this step is checked now.
         if is_new && let Some(stop) = self.code_stop()? {
             return Ok(Some(stop));
         }

@@ -35,7 +35,7 @@ pub(crate) struct RecentAccess {
     pub(crate) own_steps: Step,
 }
 
-/// A conditional branch, and what it went by.
+/// A conditional branch, and the comparison that decided it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Decision {
     pub(crate) time: Step,

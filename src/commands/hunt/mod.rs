@@ -83,9 +83,9 @@ struct Runner<'a> {
 }
 
 /// Stops a run at Ctrl-C, or at a deadline.
-struct Patience<'a>(&'a AtomicBool, Option<Instant>);
+struct StopCondition<'a>(&'a AtomicBool, Option<Instant>);
 
-impl Observer for Patience<'_> {
+impl Observer for StopCondition<'_> {
     fn goes_on(&mut self, _step: Step) -> bool {
         !self.0.load(Ordering::Relaxed) && self.1.is_none_or(|deadline| Instant::now() < deadline)
     }
@@ -129,7 +129,7 @@ impl Runner<'_> {
         let mut outcome = self
             .machine
             .insert(machine?)
-            .record(output, &mut Patience(&self.trial.stop, self.deadline))?;
+            .record(output, &mut StopCondition(&self.trial.stop, self.deadline))?;
         outcome.failure.take().map_or(Ok(outcome), |failure| bail!(failure))
     }
 }
