@@ -36,7 +36,7 @@ struct Caches {
     peeked: Mutex<Cache<SegmentNumber, Arc<Peeked>>>,
 }
 
-/// Locks a mutex, even if a thread has panicked while it held it.
+/// Locks a mutex even if a thread panicked while holding it: the caches stay valid.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
